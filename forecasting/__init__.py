@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: no Kafka, Redis, network, file or wall clock."""

@@ -1,0 +1,1 @@
+"""One meter's life: local days, history, states, load features, and the two steps."""

@@ -1,0 +1,1 @@
+"""Day-ahead models behind one interface."""
