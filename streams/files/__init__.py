@@ -1,0 +1,1 @@
+"""Meter files and tables: reading them as utilities export them, and writing results."""

@@ -1,0 +1,90 @@
+"""Rows held in parts: in memory while they are few, in temporary Parquet files once they are many."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+ROWS_IN_MEMORY = 2_000_000
+
+
+class Parts:
+    def __init__(self, scratch: Path, rows_in_memory: int | None = None) -> None:
+        self.rows = 0
+        self._scratch = scratch
+        self._rows_in_memory = ROWS_IN_MEMORY if rows_in_memory is None else rows_in_memory
+        self._parts: list[pl.DataFrame | Path] = []
+
+    def append(self, part: pl.DataFrame) -> None:
+        if part.is_empty():
+            return
+        self.rows += part.height
+        self._parts.append(part if self.rows <= self._rows_in_memory else self._spill(part))
+
+    def __iter__(self) -> Iterator[pl.DataFrame]:
+        for part in self._parts:
+            yield pl.read_parquet(part, glob=False) if isinstance(part, Path) else part
+
+    def drain(self) -> Iterator[pl.DataFrame]:
+        """Each part for the last time: its memory or file is given back at once."""
+        self._parts.reverse()
+        while self._parts:
+            part = self._parts.pop()
+            if isinstance(part, Path):
+                path, part = part, pl.read_parquet(part, glob=False)
+                path.unlink()
+            yield part
+
+    def _spill(self, part: pl.DataFrame) -> Path:
+        with tempfile.NamedTemporaryFile(dir=self._scratch, suffix=".parquet", delete=False) as file:
+            part.write_parquet(file.file, compression="lz4", statistics=False)
+        return Path(file.name)
+
+
+def regroup(parts: Iterator[pl.DataFrame], counts: pl.DataFrame, scratch: Path) -> Iterator[pl.DataFrame]:
+    """The same rows as frames that each hold a whole range of one column, lowest first.
+
+    `counts` has that column, sorted, and `len`, the rows of each value. Rows keep their order in a frame.
+    """
+    key = counts.columns[0]
+    firsts = counts[key].gather(cut_points(counts["len"].to_numpy(), ROWS_IN_MEMORY))
+    if len(firsts) <= 1:
+        if everything := list(parts):
+            yield pl.concat(everything)
+        return
+    ranges = [Parts(scratch, rows_in_memory=0) for _ in firsts]
+    for part in parts:
+        numbered = part.with_columns(_range=firsts.search_sorted(part[key], side="right") - 1)
+        for (number,), rows in numbered.partition_by("_range", as_dict=True, include_key=False).items():
+            ranges[number].append(rows)
+    for rows_of_range in ranges:
+        yield pl.concat(rows_of_range.drain())
+
+
+def slices(frame: pl.DataFrame, key: str, max_rows: int) -> Iterator[pl.DataFrame]:
+    """Cut a frame that is sorted by `key` into slices of at most `max_rows`, or else of one value."""
+    lengths = frame[key].rle().struct.field("len").to_numpy()
+    offsets = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+    starts = [int(offsets[run]) for run in cut_points(lengths, max_rows)]
+    for start, end in zip(starts, [*starts[1:], frame.height], strict=False):
+        yield frame.slice(start, end - start)
+
+
+def cut_points(lengths: np.ndarray, max_rows: int) -> list[int]:
+    """The first run of each batch, when runs of these lengths are packed in order."""
+    ends = np.cumsum(lengths, dtype=np.int64)
+    points, run = [], 0
+    while run < len(ends):
+        points.append(run)
+        before = int(ends[run]) - int(lengths[run])
+        run = max(run + 1, int(np.searchsorted(ends, before + max_rows, side="right")))
+    return points
+
+
+def add_counts(counts: pl.DataFrame | None, values: pl.Series) -> pl.DataFrame:
+    """`counts`, as `regroup` takes them, with these values counted in."""
+    more = values.value_counts(name="len").with_columns(pl.col("len").cast(pl.Int64))
+    both = more if counts is None else pl.concat([counts, more])
+    return both.group_by(values.name).agg(pl.col("len").sum()).sort(values.name)
