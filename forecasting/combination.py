@@ -36,7 +36,7 @@ def minimum_variance_weights(covariance: Floats, shrinkage: float = 0.1) -> Floa
     target = np.zeros(members + 1)
     target[members] = 1.0
     weights: Floats = nnls(system, target, maxiter=30 * members)[0]
-    return weights / weights.sum()
+    return weights / float(weights.sum())
 
 
 def _square_root(covariance: Floats) -> Floats:
