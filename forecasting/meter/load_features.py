@@ -1,0 +1,183 @@
+"""A day in about 15 bytes: its base level and its events (Lv et al. 2020, section 4).
+
+A day is cut into runs. A run is at the base level, at one of seven heights above it, or missing. An
+event is a stretch of runs above the base, and their heights are its coarse shape. The bits, highest first:
+
+    12       the day's mean load: a sign and a logarithm
+    1 + 6    the base level as a share of the mean, or, for a day with export,
+    1 + 11   the logarithm of its distance below the mean
+    4        the first run's symbol, and then its length as an Elias gamma code
+    3        for each further run, how far its symbol is from the last one, and then its length
+
+The heights carry no scale. The decoder solves for the one that gives the stored mean, which is what keeps
+a day's energy to 0.75%. The bytes carry no version either: the history that holds them has one.
+
+>>> day = np.array([0.1] * 36 + [1.5] * 4 + [0.1] * 7 + [np.nan])
+>>> blob = encode_day(day, threshold_kwh=0.3)
+>>> len(blob), decode_day(blob, 48)[[0, 37, 47]].round(1)
+(7, array([0.1, 1.5, nan]))
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from forecasting.arrays import Bytes, Floats, Ints
+from forecasting.kernels import kernel
+
+# Four bits an interval at worst, so that a day never takes more than 255 bytes.
+MAX_INTERVALS = 500
+
+# Heights above the base, as shares of the day's range. Small events are the common ones.
+_HEIGHTS = np.array([0.0, 0.06, 0.14, 0.25, 0.39, 0.56, 0.76, 0.98])
+_MISSING = len(_HEIGHTS)
+_SYMBOLS = _MISSING + 1
+# A new run must save this much squared error, in units of the day's peak. It sets size against error.
+_RUN_PRICE = 0.008
+_BASE_STEPS = 63
+# Magnitudes from 0.5 mWh to 6 GWh, 1.5% apart. Code 0 is zero.
+_CODES_PER_OCTAVE = 47
+_LOWEST_OCTAVE = -21
+_LARGEST_CODE = 2**11 - 1
+
+
+def encode_day(loads: Floats, threshold_kwh: float) -> bytes:
+    """The load features of one day's intervals, NaN where missing. A day with no readings takes no bytes."""
+    if len(loads) > MAX_INTERVALS:
+        raise ValueError(f"a day has at most {MAX_INTERVALS} intervals, not {len(loads)}")
+    symbols = np.empty(len(loads), np.int64)
+    mean, base = _fit_runs(np.array(loads, dtype=np.float64), float(threshold_kwh), symbols)
+    if math.isnan(mean):
+        return b""
+
+    bits, size = (mean < 0) << 11 | _magnitude_code(mean), 12
+    if base >= 0:
+        bits, size = bits << 7 | (round(_BASE_STEPS * base / mean) if mean else 0), size + 7
+    else:
+        bits, size = bits << 12 | 1 << 11 | _magnitude_code(mean - base), size + 12
+
+    symbol, *rest = symbols.tolist()
+    bits, size, length = bits << 4 | symbol, size + 4, 1
+    for following in rest:
+        if following == symbol:
+            length += 1
+            continue
+        width = 2 * length.bit_length() - 1
+        bits = (bits << width | length) << 3 | (following - symbol - 1) % _SYMBOLS
+        size, symbol, length = size + width + 3, following, 1
+    # The last run's length is left out: a gamma code that runs off the end means "to the end of the day".
+    return int(bits << -size % 8).to_bytes((size + 7) // 8, "big")
+
+
+def decode_day(blob: bytes, intervals: int) -> Floats:
+    """(intervals,): the day's loads, NaN where they were missing."""
+    day: Floats = decode_days([blob], intervals)[0]
+    return day
+
+
+def decode_days(blobs: Sequence[bytes], intervals: int) -> Floats:
+    """(days, intervals): days of equal length, decoded in one call."""
+    days = np.empty((len(blobs), intervals))
+    bits = np.unpackbits(np.frombuffer(b"".join(blobs), np.uint8))
+    _decode(bits, np.array([len(blob) for blob in blobs], np.int64), days)
+    return days
+
+
+def _magnitude_code(kwh: float) -> int:
+    if kwh == 0:
+        return 0
+    code = 1 + round((math.log2(abs(kwh)) - _LOWEST_OCTAVE) * _CODES_PER_OCTAVE)
+    return min(max(code, 0), _LARGEST_CODE)
+
+
+@kernel
+def _fit_runs(loads: Floats, threshold_kwh: float, symbols: Ints) -> tuple[float, float]:
+    """Fill in each interval's symbol, and return the day's mean and base level.
+
+    The symbols minimise squared error plus the price of the runs, by Viterbi's algorithm.
+    """
+    low, high = math.inf, -math.inf
+    total = count = base_total = base_count = 0.0
+    for load in loads:
+        if math.isfinite(load):
+            low, high = load if load < low else low, load if load > high else high
+            total, count = total + load, count + 1
+            if load <= threshold_kwh:
+                base_total, base_count = base_total + load, base_count + 1
+    if count == 0:
+        return math.nan, math.nan
+    peak = high if high > -low else -low
+    # Nothing decodes below the base, so it stays near the lowest load when the base state is not steady.
+    base = base_total / base_count if base_count else low
+    ceiling = low + _HEIGHTS[1] * (high - low)
+    base = base if base < ceiling else ceiling
+    base = low if low < 0 <= base else base
+    price = _RUN_PRICE * peak * peak
+
+    costs = np.empty(_MISSING)
+    for symbol in range(_MISSING):
+        costs[symbol] = 0.0
+    best = 0
+    came_from = np.empty((len(loads), _MISSING), np.int64)
+    for t in range(len(loads)):
+        switch_from, switch_cost = best, costs[best] + price
+        best = 0
+        for symbol in range(_MISSING):
+            stays = costs[symbol] <= switch_cost
+            came_from[t, symbol] = symbol if stays else switch_from
+            error = loads[t] - base - _HEIGHTS[symbol] * (high - base) if math.isfinite(loads[t]) else 0.0
+            costs[symbol] = (costs[symbol] if stays else switch_cost) + error * error
+            best = symbol if costs[symbol] < costs[best] else best
+    for t in range(len(loads) - 1, -1, -1):
+        symbols[t] = best if math.isfinite(loads[t]) else _MISSING
+        best = came_from[t, best]
+    return total / count, base if base < total / count else total / count
+
+
+@kernel
+def _number(bits: Bytes, start: int, width: int, end: int) -> int:
+    """The `width` bits from `start`. Those at or past `end` read as zero."""
+    number = 0
+    for position in range(start, start + width):
+        number = 2 * number + (int(bits[position]) if position < end else 0)
+    return number
+
+
+@kernel
+def _magnitude(code: int) -> float:
+    return math.exp(math.log(2.0) * ((code - 1) / _CODES_PER_OCTAVE + _LOWEST_OCTAVE)) if code else 0.0
+
+
+@kernel
+def _decode(bits: Bytes, sizes: Ints, days: Floats) -> None:
+    intervals, end = days.shape[1], 0
+    for day in range(len(sizes)):
+        at, end = end, end + 8 * sizes[day]
+        # Typed widths, not literals, so that `_number` is compiled once.
+        one = end * 0 + 1
+        header = _number(bits, at, 24 * one, end)
+        mean = _magnitude(header >> 12 & _LARGEST_CODE) * (-1.0 if header >> 23 else 1.0)
+        if header >> 11 & 1:
+            base, at = mean - _magnitude(header & _LARGEST_CODE), at + 24
+        else:
+            base, at = mean * (header >> 5 & _BASE_STEPS) / _BASE_STEPS, at + 19
+        symbol, at = _number(bits, at, 4 * one, end) if sizes[day] else _MISSING, at + 4
+
+        t, heights, count = 0, 0.0, 0
+        while t < intervals:
+            zeros = 0
+            while at < end and not bits[at]:
+                at, zeros = at + 1, zeros + 1
+            length = _number(bits, at, zeros + 1, end) if at < end and zeros < 16 else intervals
+            while length and t < intervals:
+                days[day, t] = _HEIGHTS[symbol] if symbol < _MISSING else math.nan
+                if symbol < _MISSING:
+                    heights, count = heights + _HEIGHTS[symbol], count + 1
+                t, length = t + 1, length - 1
+            symbol = (symbol + 1 + _number(bits, at + zeros + 1, 3 * one, end)) % _SYMBOLS
+            at += zeros + 4
+
+        scale = (mean - base) * count / heights if heights else 0.0
+        for t in range(intervals):
+            days[day, t] = (base if heights else mean) + scale * days[day, t]
