@@ -1,0 +1,1 @@
+"""A broker, a Redis and a worker as child processes on loopback, for `demo`, `dev` and the tests."""

@@ -1,0 +1,59 @@
+"""Fixtures and settings that all tests share. docs/development.md describes them."""
+
+import os
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+from tests.servers.choice import chosen_servers, new_broker, new_redis
+
+# The same examples on every run, and no verdict that depends on how busy the machine is.
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=[hypothesis.HealthCheck.too_slow]
+)
+hypothesis.settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "apache_kafka: needs Apache Kafka; skipped on the embedded broker")
+    try:
+        chosen_servers()
+    except ValueError as error:
+        raise pytest.UsageError(str(error)) from None
+
+
+def pytest_report_header():
+    return f"servers: {chosen_servers()}"
+
+
+def pytest_collection_modifyitems(items):
+    if chosen_servers() == "embedded":
+        for item in items:
+            if item.get_closest_marker("apache_kafka"):
+                item.add_marker(pytest.mark.skip(reason="needs Apache Kafka: run `make test-kafka`"))
+
+
+@pytest.fixture(scope="session")
+def broker():
+    """Shared by the tests of one process: use a prefix of your own, and `new_broker` to stop one."""
+    with new_broker() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def redis_server():
+    """Shared by the tests of one process: use a prefix of your own, and `new_redis` to stop one."""
+    with new_redis() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def datasets():
+    """The folder that holds data/ and exports/."""
+    folder = os.environ.get("METERCAST_DATASETS")
+    if not folder:
+        pytest.skip("needs real meter data, which is not in the repository: set METERCAST_DATASETS")
+    if not Path(folder).is_dir():
+        pytest.fail(f"METERCAST_DATASETS is {folder}, which is not a folder")
+    return Path(folder)
