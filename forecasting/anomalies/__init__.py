@@ -1,0 +1,1 @@
+"""Anomalies, as episodes that open once and close once."""

@@ -1,0 +1,1 @@
+"""Totals and forecasts over groups of meters."""

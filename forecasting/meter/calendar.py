@@ -1,0 +1,103 @@
+"""Local days. A day is a proleptic ordinal (`date.toordinal()`), an instant is epoch seconds."""
+
+from datetime import UTC, date, datetime
+from functools import cache, lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from forecasting.arrays import Ints
+from forecasting.errors import BadInput
+
+HOUR_SECONDS = 3600
+DAY_SECONDS = 86400
+EXACT_DAYS = 35
+
+
+class Bounds(NamedTuple):
+    day: int
+    start: int
+    end: int
+
+    def intervals(self, minutes: int) -> int:
+        return -((self.start - self.end) // (60 * minutes))
+
+
+@cache
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise BadInput(f"unknown time zone {name[:80]!r}: use an IANA name such as Europe/London") from None
+
+
+@cache
+def check_country(code: str) -> str:
+    """Return the code of a country, or of a part of one, as the `holidays` package spells it."""
+    import holidays
+
+    country, _, part = code.partition("-")
+    try:
+        holidays.country_holidays(country.upper(), part or None)
+    except (NotImplementedError, AttributeError, TypeError):
+        if code != code.upper():
+            return check_country(code.upper())
+        raise BadInput(f"unknown country {code[:80]!r}: use an ISO 3166 code such as DE or GB-ENG") from None
+    return f"{country.upper()}-{part}" if part else country.upper()
+
+
+@lru_cache(maxsize=1 << 14)
+def day_bounds(zone: str, day: int) -> Bounds:
+    """Where midnight is skipped the day starts at the change; where it comes twice, at the first."""
+    start, end = (
+        int(datetime.fromordinal(each).replace(tzinfo=zone_named(zone)).timestamp())
+        for each in (day, day + 1)
+    )
+    return Bounds(day, start, end)
+
+
+@lru_cache(maxsize=1 << 14)
+def day_at(zone: str, instant: int) -> Bounds:
+    """
+    >>> paris = day_at("Europe/Paris", 1585483200)
+    >>> date.fromordinal(paris.day), paris.intervals(30)
+    (datetime.date(2020, 3, 29), 46)
+    """
+    bounds = day_bounds(zone, datetime.fromtimestamp(instant, zone_named(zone)).toordinal())
+    # A clock that is put back across midnight shows yesterday's date again.
+    return day_bounds(zone, bounds.day + 1) if instant >= bounds.end else bounds
+
+
+@lru_cache(maxsize=1 << 12)
+def wall_slots(zone: str, day: int, minutes: int) -> Ints:
+    """(intervals,): the wall-clock slot of each real interval. A clock change skips or repeats some."""
+    bounds = day_bounds(zone, day)
+    if bounds.end - bounds.start == DAY_SECONDS:
+        slots = np.arange(1440 // minutes)
+    else:
+        clocks = (
+            datetime.fromtimestamp(t, zone_named(zone)) for t in range(bounds.start, bounds.end, 60 * minutes)
+        )
+        slots = np.array([(clock.hour * 60 + clock.minute) // minutes for clock in clocks], dtype=np.int64)
+    slots.flags.writeable = False
+    return slots
+
+
+@lru_cache(maxsize=1 << 12)
+def instant_of(zone: str, wall_seconds: float) -> float:
+    """The instant of a local time, which is given as if it were UTC."""
+    wall = datetime.fromtimestamp(wall_seconds, UTC).replace(tzinfo=zone_named(zone))
+    first, second = wall.timestamp(), wall.replace(fold=1).timestamp()
+    if first != second:
+        fault = "comes twice" if first < second else "does not exist"
+        raise BadInput(f"{wall:%Y-%m-%d %H:%M} {fault} in {zone}: send it with its UTC offset")
+    return first
+
+
+def iso_date(day: int) -> str:
+    return date.fromordinal(day).isoformat()
+
+
+def iso_time(instant: float) -> str:
+    return f"{datetime.fromtimestamp(instant, UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -1,0 +1,1 @@
+"""Kafka: topics, clients, and the batches that feed the agents."""

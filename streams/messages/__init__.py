@@ -1,0 +1,1 @@
+"""The JSON on the topics."""

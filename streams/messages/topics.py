@@ -1,0 +1,36 @@
+"""The topics, without their prefix."""
+
+from enum import StrEnum
+
+
+class Topic(StrEnum):
+    READINGS_30 = "readings.30min"
+    READINGS_15 = "readings.15min"
+    METERS = "meters"
+    GROUPS = "groups"
+    FORECASTS = "forecasts"
+    ANOMALIES = "anomalies"
+    GROUP_FORECASTS = "group-forecasts"
+    GROUP_LOADS = "group-loads"
+    DEMAND_RESPONSE = "demand-response"
+    DEAD_LETTERS = "dead-letters"
+    LONG_TERM_FORECASTS = "long-term-forecasts"
+    # Internal. The first wakes the forecast agents and shares the shards among them; the second
+    # carries nothing, and elects the worker that runs the group agent.
+    CLOSED_DAYS = "internal.closed-days"
+    GROUP_LEADER = "internal.group-leader"
+
+    def named(self, prefix: str) -> str:
+        return f"{prefix}.{self}"
+
+
+READING_TOPICS = {30: Topic.READINGS_30, 15: Topic.READINGS_15}
+OUTPUT_TOPICS = (
+    Topic.FORECASTS,
+    Topic.ANOMALIES,
+    Topic.GROUP_FORECASTS,
+    Topic.GROUP_LOADS,
+    Topic.DEMAND_RESPONSE,
+    Topic.DEAD_LETTERS,
+    Topic.LONG_TERM_FORECASTS,
+)

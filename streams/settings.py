@@ -1,0 +1,151 @@
+"""Settings: flags first, then METERCAST_* variables, then a TOML file."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+from urllib.parse import urlsplit
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from forecasting.errors import BadInput
+from forecasting.meter.calendar import check_country, zone_named
+from forecasting.models.catalog import DEFAULT_MODEL, MODEL_NAMES
+
+DEFAULT_CONFIG = Path("metercast.toml")
+_ADDRESS = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d{1,5})")
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="METERCAST_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    kafka: str = Field("127.0.0.1:9092", description="Kafka brokers, as a comma-separated host:port list.")
+    redis: str = Field(
+        "redis://127.0.0.1:6379",
+        repr=False,
+        description="Redis URL, of one server or of any node of a Redis Cluster. `rediss://` uses TLS.",
+    )
+    prefix: str = Field("metercast", description="Prefix of topics, consumer groups and Redis keys.")
+    timezone: str = Field("UTC", description="Zone of meters and groups that the registry gives none.")
+    country: str | None = Field(None, description="Holidays of meters with no country: `DE`, `GB-ENG`.")
+    model: str = Field(DEFAULT_MODEL, description=f"Forecast model: {', '.join(MODEL_NAMES)}.")
+    history_days: int = Field(400, ge=35, le=4000, description="Days of history kept for a meter.")
+    silent_hours: float = Field(
+        30, gt=0, le=840, description="Hours with no reading until a meter is silent."
+    )
+    session_timeout: float = Field(
+        30, ge=1, le=300, description="Seconds until Kafka gives a lost worker's partitions to others."
+    )
+    partitions: int = Field(12, ge=1, le=1024, description="Partitions of each topic that metercast creates.")
+    replication: int | None = Field(
+        None, ge=1, description="Replicas of each topic that metercast creates. Unset: one a broker, up to 3."
+    )
+    http: str = Field("127.0.0.1:6066", description="Address of the dashboard, API, probes and metrics.")
+    http_token: SecretStr | None = Field(None, description="Token for the dashboard and API.")
+    http_allow_anonymous: bool = Field(
+        False, description="Serve meter data with no token on an address other than loopback."
+    )
+    log_format: Literal["text", "json"] = Field("text", description="`text` or `json` log lines.")
+    log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="Least level logged.")
+    kafka_tls: bool = Field(False, description="Reach Kafka over TLS.")
+    kafka_ca_file: Path | None = Field(None, description="CA certificates of the brokers. Turns TLS on.")
+    kafka_cert_file: Path | None = Field(None, description="Client certificate for Kafka. Turns TLS on.")
+    kafka_key_file: Path | None = Field(None, description="Key of that certificate, if in a file of its own.")
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
+        "PLAIN", description="`PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`."
+    )
+    kafka_username: str | None = Field(None, description="SASL user. Turns SASL on.")
+    kafka_password: SecretStr | None = Field(None, description="SASL password.")
+    redis_password: SecretStr | None = Field(None, description="Redis password, if not in the URL.")
+    redis_ca_file: Path | None = Field(None, description="CA certificates of Redis, for `rediss://`.")
+
+    @field_validator("kafka", "http")
+    @classmethod
+    def _are_addresses(cls, value: str) -> str:
+        addresses = [address.strip() for address in value.split(",")]
+        for address in addresses:
+            if not (found := _ADDRESS.fullmatch(address)) or int(found[2]) > 65535:
+                raise ValueError("expected host:port, such as 127.0.0.1:9092")
+        return ",".join(addresses)
+
+    @field_validator("redis")
+    @classmethod
+    def _is_redis_url(cls, value: str) -> str:
+        try:
+            parts = urlsplit(value)
+            usable = parts.scheme in ("redis", "rediss", "unix") and parts.port != 0
+        except ValueError:  # Its text can quote a part of the password.
+            usable = False
+        if not usable:
+            raise ValueError(
+                "expected a URL such as redis://127.0.0.1:6379, with any password percent-encoded"
+            )
+        return value
+
+    @field_validator("prefix")
+    @classmethod
+    def _is_name(cls, value: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", value):
+            raise ValueError("expected up to 100 letters, digits, dots, dashes or underscores")
+        return value
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, value: str) -> str:
+        zone_named(value)
+        return value
+
+    @field_validator("country")
+    @classmethod
+    def _is_country(cls, value: str | None) -> str | None:
+        return value and check_country(value)
+
+    @field_validator("model")
+    @classmethod
+    def _is_model(cls, value: str) -> str:
+        if value not in MODEL_NAMES:
+            raise ValueError(f"unknown model {value!r}: choose from {', '.join(MODEL_NAMES)}")
+        return value
+
+    @property
+    def redis_address(self) -> str:
+        """Where Redis is, without user or password."""
+        parts = urlsplit(self.redis)
+        return parts.path if parts.scheme == "unix" else f"{parts.hostname}:{parts.port or 6379}"
+
+
+def load_settings(config: Path | None = None, **flags: Any) -> Settings:
+    """Flags that are None were not given. The file is `config`, METERCAST_CONFIG or ./metercast.toml."""
+    in_environment = {name.lower() for name, value in os.environ.items() if value}
+    from_file = {
+        name: value
+        for name, value in _read_config(config).items()
+        if f"metercast_{name}" not in in_environment
+    }
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return Settings(**(from_file | given))
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = str(first["loc"][0])
+        if first["type"] == "extra_forbidden":
+            raise BadInput(f"unknown setting {name!r}: see docs/settings.md for the names") from None
+        cause = first["msg"].removeprefix("Value error, ")
+        raise BadInput(f"setting {name} (METERCAST_{name.upper()}): {cause}") from None
+
+
+def _read_config(path: Path | None) -> dict[str, Any]:
+    named = path or os.environ.get("METERCAST_CONFIG")
+    if not named and not DEFAULT_CONFIG.is_file():
+        return {}
+    path = Path(named or DEFAULT_CONFIG)
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise BadInput(f"cannot read the settings file {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise BadInput(f"the settings file {path} is not UTF-8 TOML: {error}") from None
