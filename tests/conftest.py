@@ -17,6 +17,7 @@ hypothesis.settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "apache_kafka: needs Apache Kafka; skipped on the embedded broker")
+    config.addinivalue_line("markers", "end_to_end: run on each kind of server; set on tests/end_to_end")
     try:
         chosen_servers()
     except ValueError as error:
@@ -27,11 +28,13 @@ def pytest_report_header():
     return f"servers: {chosen_servers()}"
 
 
+@pytest.hookimpl(tryfirst=True)  # Before -m selects by these marks.
 def pytest_collection_modifyitems(items):
-    if chosen_servers() == "embedded":
-        for item in items:
-            if item.get_closest_marker("apache_kafka"):
-                item.add_marker(pytest.mark.skip(reason="needs Apache Kafka: run `make test-kafka`"))
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).with_name("end_to_end")):
+            item.add_marker("end_to_end")
+        if item.get_closest_marker("apache_kafka") and chosen_servers() == "embedded":
+            item.add_marker(pytest.mark.skip(reason="needs Apache Kafka: run `make test-kafka`"))
 
 
 @pytest.fixture(scope="session")

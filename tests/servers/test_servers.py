@@ -13,6 +13,8 @@ from tests.servers.brokers import ApacheKafka
 from tests.servers.choice import new_broker, new_redis
 from tests.servers.redis_servers import RedisNode
 
+pytestmark = pytest.mark.end_to_end
+
 
 async def send_to_new_topic(address, topic, value):
     admin = AIOKafkaAdminClient(bootstrap_servers=address)
