@@ -9,6 +9,7 @@ the newest one that knows nothing after the meter's own last day, or else the sh
 meters that run ahead in a replay nor a second replay of an older period can show a forecast its own day.
 """
 
+import base64
 import struct
 from collections.abc import Sequence
 from functools import lru_cache
@@ -18,6 +19,7 @@ import numpy as np
 
 from forecasting.models.pooled.lessons import LESSON_SLOTS, is_readable, lesson_day, lesson_slot, rows_of
 from forecasting.models.pooled.network import LAYOUT, WEIGHTS, Layers, Singles, layers_of
+from forecasting.models.pooled.prior import PRIOR
 from forecasting.models.pooled.training import train
 
 __all__ = ["LESSON_SLOTS", "layers_for", "lesson_day", "lesson_slot", "train_pool", "training_due"]
@@ -36,8 +38,9 @@ class _Generation(NamedTuple):
     layers: Layers
 
 
+@lru_cache(maxsize=1)
 def prior_weights() -> Singles:
-    return np.zeros(WEIGHTS, np.float32)
+    return np.frombuffer(base64.b64decode(PRIOR), "<f2").astype(np.float32)
 
 
 def training_due(pool: bytes | None, newest_day: int, lessons_since: int) -> bool:

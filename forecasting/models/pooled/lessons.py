@@ -2,13 +2,19 @@
 
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from forecasting.arrays import Floats
+from forecasting.models.interface import Past
+from forecasting.models.pooled.inputs import Inputs, Question, inputs_for
 from forecasting.models.pooled.network import INPUTS, LAYOUT, Singles
 
-ROWS_PER_LESSON = 32
+ROWS_PER_LESSON = 24
+# The day ahead matters most.
+_DAYS_AHEAD = (1, 1, 1, 2, 3)
+_LARGEST_TARGET = 100.0
 _DAYS_IN_STORE = 128
 _LESSONS_PER_DAY = 64
 LESSON_SLOTS = _DAYS_IN_STORE * _LESSONS_PER_DAY
@@ -26,14 +32,42 @@ def lottery(meter_id: str, day: int) -> int:
     return mixed ^ mixed >> 16
 
 
-def encode_lesson(meter_id: str, day: int, rows: Singles) -> bytes:
-    """`rows` is (rows, INPUTS + 1).
+def rows_with_targets(inputs: Inputs, loads: Floats) -> Singles:
+    """(meters, slots, INPUTS + 1), from inputs for one target day and its (meters, slots) loads."""
+    targets = (loads[:, None] - inputs.base_kwh) / inputs.spread_kwh
+    targets = np.clip(targets, -_LARGEST_TARGET, _LARGEST_TARGET)
+    return np.concatenate([inputs.values, targets], axis=1, dtype=np.float32).transpose(0, 2, 1)
 
-    Each day has its own slots, so a million meters cannot crowd out last month. A meter's slot changes
-    from round to round, so a small fleet keeps years.
+
+def lessons_from(questions: Sequence[Question], wanted: Sequence[bool]) -> list[bytes | None]:
+    """For each meter, what was known one to three days ago, with its last day's loads as the answer.
+
+    A meter whose last day is mostly missing teaches nothing, and a filled-in slot never does.
     """
-    slot = day % _DAYS_IN_STORE * _LESSONS_PER_DAY + lottery(meter_id, day) % _LESSONS_PER_DAY
-    return _HEADER.pack(LAYOUT, slot, day) + rows.astype("<f2").tobytes()
+    replays = {}
+    for index, question in enumerate(questions):
+        past = question.past
+        if wanted[index] and 2 * np.count_nonzero(past.observed[-1]) >= past.slots:
+            days_ahead = _DAYS_AHEAD[(lottery(past.meter_id, past.last_day) >> 8) % len(_DAYS_AHEAD)]
+            if past.observed[:-days_ahead].any():
+                replays[index] = Question(past, question.profiles, (days_ahead,), hidden_days=days_ahead)
+    lessons: list[bytes | None] = [None] * len(questions)
+    if replays:
+        answers = np.array([replay.past.loads[-1] for replay in replays.values()])
+        rows = rows_with_targets(inputs_for(list(replays.values())), answers)
+        for (index, replay), own_rows in zip(replays.items(), rows, strict=True):
+            lessons[index] = _encode(replay.past, own_rows)
+    return lessons
+
+
+def _encode(past: Past, rows: Singles) -> bytes:
+    ticket = lottery(past.meter_id, past.last_day)
+    # Each day has its own slots, so a million meters cannot crowd out last month. A meter's slot changes
+    # from round to round, so a small fleet keeps years.
+    slot = past.last_day % _DAYS_IN_STORE * _LESSONS_PER_DAY + ticket % _LESSONS_PER_DAY
+    chosen = ((ticket >> 16) + np.arange(ROWS_PER_LESSON) * past.slots // ROWS_PER_LESSON) % past.slots
+    chosen = chosen[past.observed[-1, chosen]]
+    return _HEADER.pack(LAYOUT, slot, past.last_day) + rows[chosen].astype("<f2").tobytes()
 
 
 def lesson_slot(lesson: bytes) -> int:

@@ -14,7 +14,7 @@ Singles = NDArray[np.float32]
 
 # Names the inputs and the layer sizes. Lessons and pools of another layout are not used.
 LAYOUT = 1
-INPUTS = 72
+INPUTS = 73
 QUANTILES = (0.1, 0.5, 0.9)
 OUTPUTS = 1 + len(QUANTILES)
 _FIRST, _SECOND = 64, 32

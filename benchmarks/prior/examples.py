@@ -1,0 +1,165 @@
+"""Training rows for the shipped network: real meters, and variations of them that widen what it has met."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from forecasting.models.interface import Past
+from forecasting.models.pooled.inputs import Question, inputs_for
+from forecasting.models.pooled.lessons import rows_with_targets
+from forecasting.models.weekday_profiles import WeekdayProfiles
+
+
+@dataclass(frozen=True)
+class Series:
+    meter_id: str
+    country: str | None
+    first_day: int
+    # (days, slots) by the wall clock, NaN where missing.
+    loads: np.ndarray
+    changed_on: int | None = None
+
+    def between(self, first_day, end_day):
+        start = max(first_day - self.first_day, 0)
+        loads = self.loads[start : max(end_day - self.first_day, 0)]
+        return replace(self, first_day=self.first_day + start, loads=loads)
+
+
+def read_series(data_set):
+    """Each meter's days before the test window."""
+    clock = pl.col("timestamp").dt.convert_time_zone(data_set.timezone).dt.replace_time_zone(None)
+    readings = (
+        pl.read_parquet(data_set.path).with_columns(seconds=clock.dt.epoch("s")).sort("meter_id", "timestamp")
+    )
+    end_day = (data_set.window[0] if data_set.window else date.max).toordinal()
+    meters = []
+    for (meter_id,), own in readings.group_by("meter_id", maintain_order=True):
+        days, seconds = np.divmod(own["seconds"].to_numpy(), 86400)
+        loads = np.full((days[-1] - days[0] + 1, 1440 // data_set.minutes), np.nan)
+        loads[days - days[0], seconds // (60 * data_set.minutes)] = own["kwh"].to_numpy()
+        first_day = int(days[0]) + date(1970, 1, 1).toordinal()
+        meters.append(Series(meter_id, data_set.country, first_day, loads).between(0, end_day))
+    return [meter for meter in meters if len(meter.loads) > 40]
+
+
+def pasts_of(series):
+    """Each day's Past. A gap takes the week before, else the day before."""
+    observed = np.isfinite(series.loads)
+    filled = series.loads.copy()
+    for day in np.flatnonzero(~observed.all(axis=1)):
+        source = filled[day - (7 if day >= 7 else 1)] if day else np.nanmean(series.loads[:7])
+        filled[day] = np.where(observed[day], filled[day], source)
+    none_older = np.empty((0, filled.shape[1]))
+    for day in range(len(filled)):
+        window = slice(max(day - 34, 0), day + 1)
+        last_day = series.first_day + day
+        # A change of load is known only some days after it.
+        known = series.changed_on is not None and last_day >= series.changed_on + 5
+        yield Past(
+            series.meter_id,
+            last_day,
+            filled[window],
+            observed[window],
+            observed[window],
+            0.0,
+            lambda days: none_older,
+            country=series.country,
+            changed_on=series.changed_on if known else None,
+        )
+
+
+def rows_of(series, random, share_of_days, rows_per_day):
+    """(rows, INPUTS + 1) in half floats."""
+    questions, answers, profiles = [], [], None
+    if np.isfinite(series.loads[:7]).any():
+        for day, past in enumerate(pasts_of(series)):
+            profiles = profiles or WeekdayProfiles.start(past)
+            profiles.learn(past)
+            ahead = int(random.choice((1, 1, 1, 2, 3)))
+            if day + ahead < len(series.loads) and random.random() < share_of_days:
+                frozen = replace(profiles, counts=list(profiles.counts), kwh=profiles.kwh.copy())
+                questions.append(Question(past, frozen, (ahead,)))
+                answers.append(series.loads[day + ahead])
+    parts = []
+    for start in range(0, len(questions), 32):
+        rows = rows_with_targets(
+            inputs_for(questions[start : start + 32]), np.array(answers[start : start + 32])
+        )
+        kept = random.random(rows.shape[:2]) < rows_per_day / rows.shape[1]
+        parts.append(rows[kept & np.isfinite(rows[:, :, -1])].astype(np.float16))
+    return parts
+
+
+def piece(series, random, days):
+    start = series.first_day + int(random.integers(max(len(series.loads) - days, 1)))
+    return series.between(start, start + days)
+
+
+def summed(members, factors):
+    """Meters behind one meter, over the days of the first."""
+    first = members[0]
+    total = np.zeros_like(first.loads)
+    for member, factor in zip(members, factors, strict=True):
+        # Whole weeks keep the weekdays, and the nearest such shift keeps the season.
+        years = round((first.first_day - member.first_day) / 365.25 - 0.4)
+        days = np.arange(len(total)) + first.first_day - member.first_day - 7 * round(years * 365.25 / 7)
+        loads = member.loads[np.where(days < len(member.loads), days, days - 364) % len(member.loads)]
+        total += factor * (loads if member is first else np.where(np.isnan(loads), np.nanmean(loads), loads))
+    return replace(first, loads=total)
+
+
+def varied(series, random):
+    """The meter at other hours, and at times coarser, with gaps, a lasting change or no country."""
+    days, slots = series.loads.shape
+    loads = np.roll(series.loads, int(random.integers(-slots // 12, slots // 12 + 1)))
+    if slots == 96 and random.random() < 0.4:
+        loads = loads.reshape(days, 48, 2).sum(axis=2)
+    if random.random() < 0.2:
+        for _ in range(days // 30 + 1):
+            start = random.integers(loads.size // days, loads.size + 1)
+            loads.reshape(-1)[start : start + int(loads.shape[1] * random.lognormal(0, 1.5))] = np.nan
+    changed_on = None
+    if days > 60 and random.random() < 0.2:
+        day = int(random.integers(30, days - 20))
+        loads[day:] *= random.choice((0.3, 0.5, 0.7, 1.5, 2, 3))
+        changed_on = series.first_day + day if random.random() < 0.7 else None
+    country = series.country if random.random() < 0.85 else None
+    return Series(series.meter_id, country, series.first_day, loads, changed_on)
+
+
+def examples(homes, businesses, solar, seed=0):
+    """`homes` and `businesses` are lists of data sets, each a list of Series."""
+    random = np.random.default_rng(seed)
+    all_homes = [home for data_set in homes for home in data_set]
+    sites = [site for data_set in businesses for site in data_set]
+
+    def some(meters, count=1):
+        return [meters[index] for index in random.choice(len(meters), count, replace=count > len(meters))]
+
+    def mixed(meters, count):
+        first, *others = some(meters, count)
+        members = [piece(first, random, 150), *others]
+        return summed(members, [random.uniform(0.3, 1) / np.nanmean(np.abs(m.loads) + 1e-3) for m in members])
+
+    parts = []
+    for home in all_homes:
+        parts += rows_of(home, random, 0.8, 20)
+    for site in sites:
+        parts += rows_of(site, random, 1, 48)
+        for _ in range(4):
+            parts += rows_of(varied(piece(site, random, 200), random), random, 0.8, 24)
+    for _ in range(100):
+        parts += rows_of(varied(piece(*some(all_homes), random, 120), random), random, 0.6, 16)
+        parts += rows_of(varied(mixed(*some(businesses), 2), random), random, 0.6, 16)
+        parts += rows_of(varied(mixed(*some(homes), random.choice((2, 4, 10, 40))), random), random, 0.6, 16)
+    for _ in range(40):
+        roof = summed(
+            [piece(*some(all_homes), random, 150), solar], [random.random(), random.uniform(0.5, 2)]
+        )
+        parts += rows_of(varied(roof, random), random, 0.6, 16)
+    for _ in range(300):
+        for meters in (all_homes, sites):
+            parts += rows_of(varied(piece(*some(meters), random, 12), random), random, 1, 12)
+    return np.concatenate(parts)
