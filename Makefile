@@ -9,6 +9,8 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode
 JOBS ?= 2
 PYTEST = $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
 BENCH ?= $(basename $(notdir $(shell grep -ls '^if __name__ == "__main__"' benchmarks/*.py)))
+# Later versions of Numba have no wheels for Intel Macs.
+INTEL_MAC := numba<0.63; sys_platform == 'darwin' and platform_machine == 'x86_64'
 
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
@@ -49,7 +51,8 @@ bench: kafka-jars .venv-bench/peers.done ## Every benchmark, or those named in B
 	done; test -z "$$failed" || { echo "Failed:$$failed" >&2; exit 1; }
 
 constraints: $(BIN)/uv ## Compile constraints.txt; ARGS=--upgrade moves to the newest versions
-	echo uv | $(BIN)/uv pip compile pyproject.toml - --extra test --universal --python-version 3.11 \
+	printf '%s\n' uv "$(INTEL_MAC)" | \
+		$(BIN)/uv pip compile pyproject.toml - --extra test --universal --python-version 3.11 \
 		--no-annotate --custom-compile-command 'make constraints' --quiet -o constraints.txt $(ARGS)
 
 kafka-jars: .venv/test.done
