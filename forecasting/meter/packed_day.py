@@ -1,0 +1,49 @@
+"""A day of the exact window, in as few bytes as keep it exact."""
+
+import math
+import zlib
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from forecasting.meter.calendar import day_bounds
+from forecasting.meter.day import Day
+
+_TYPES = {"u1": (0, 1 << 8), "<u2": (0, 1 << 16), "<i2": (-1 << 15, 1 << 15), "<i4": (-1 << 31, 1 << 31)}
+
+
+class PackedDay(msgspec.Struct, array_like=True, gc=False):
+    day: int
+    minutes: int
+    # Net energy is `net` (integers of `dtype`) times `step_dwh`. Most meters count whole watt-hours.
+    step_dwh: int
+    dtype: str
+    net: bytes
+    # Deflated, as it is zero for much of a day. Empty if the day has no export reading.
+    export: bytes
+    # One byte an interval, or a single byte for them all.
+    marks: bytes
+
+    def net_steps(self) -> NDArray[np.integer]:
+        return np.frombuffer(self.net, self.dtype)
+
+
+def pack(day: Day) -> PackedDay:
+    step = math.gcd(*day.net_dwh, *day.export_dwh) or 1
+    values = day.net_dwh + day.export_dwh
+    low, high = min(values) // step, max(values) // step
+    dtype = next((name for name, (least, past) in _TYPES.items() if least <= low and high < past), "<i8")
+    steps = (np.array(values, np.int64) // step).astype(dtype)
+    count = len(day.marks)
+    export = zlib.compress(steps[count:].tobytes(), wbits=-15) if day.export_dwh else b""
+    marks = day.marks[:1] if day.marks.count(day.marks[0]) == count else day.marks
+    return PackedDay(day.day, day.minutes, step, dtype, steps[:count].tobytes(), export, bytes(marks))
+
+
+def unpack(packed: PackedDay, zone: str) -> Day:
+    step = np.int64(packed.step_dwh)
+    net = (packed.net_steps() * step).tolist()
+    export = np.frombuffer(packed.export and zlib.decompress(packed.export, wbits=-15), packed.dtype) * step
+    marks = bytearray(packed.marks * len(net) if len(packed.marks) == 1 else packed.marks)
+    return Day(*day_bounds(zone, packed.day), packed.minutes, net, export.tolist(), marks)
