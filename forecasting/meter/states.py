@@ -13,7 +13,7 @@ import zlib
 import numpy as np
 
 from forecasting.arrays import Floats
-from forecasting.errors import BadInput
+from forecasting.formats import refuse_newer
 from forecasting.meter.mixture import base_boundary, first_guess, improve
 
 MAX_RISK = 0.1
@@ -89,9 +89,5 @@ def _packed(mixture: Floats, days_left: int, fitted_on: int, least_variance: flo
 
 
 def _header(stored: bytes) -> tuple[int, int, int, float, float]:
-    if stored[0] > _VERSION:
-        raise BadInput(
-            f"A meter's states are stored in format {stored[0]}, and this release reads up to {_VERSION}. "
-            "Upgrade metercast."
-        )
+    refuse_newer(stored, _VERSION, "A meter's mixture of states")
     return _HEADER.unpack_from(stored)

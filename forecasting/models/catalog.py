@@ -12,10 +12,12 @@ if TYPE_CHECKING:
 # Each is a module of this package and something in it that makes the model when called.
 _MAKERS = {
     "combined": "combined:Combined",
-    "visvm": "visvm:Visvm",
-    "fixed-svm": "fixed_svm:FixedSvm",
+    "visvm": "visvm:visvm",
+    "fixed-svm": "fixed_svm:fixed_svm",
     "profile": "profile:Profile",
     "mean7": "mean7:Mean7",
+    "visvm-rbf": "visvm:visvm_rbf",
+    "fixed-svm-rbf": "fixed_svm:fixed_svm_rbf",
 }
 
 MODEL_NAMES = tuple(_MAKERS)

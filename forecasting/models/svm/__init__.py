@@ -1,0 +1,1 @@
+"""The parts of the two support vector models, `visvm` and `fixed-svm`."""

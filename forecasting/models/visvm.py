@@ -1,0 +1,35 @@
+"""The variable-input-structure support vector machine, VISVM (Lv et al. 2020).
+
+A home's evening peak moves from day to day. So in place of the loads at the same slot, the inputs are the
+nearest loads that were in the state that is predicted for the slot.
+"""
+
+import numpy as np
+
+from forecasting.arrays import Bools, Floats
+from forecasting.models.svm.input_search import INPUT_DAYS, loads_in_same_state
+from forecasting.models.svm.linear_svr import LinearSvr
+from forecasting.models.svm.model import SvmModel
+from forecasting.models.svm.rbf_svr import RbfSvr
+
+
+def visvm() -> SvmModel:
+    return SvmModel("visvm", variable_inputs, LinearSvr())
+
+
+def visvm_rbf() -> SvmModel:
+    return SvmModel("visvm-rbf", variable_inputs, RbfSvr())
+
+
+def variable_inputs(loads: Floats, states: Bools, first_day: int, chances: Floats) -> Floats:
+    """The searched loads times the chance of each state, then the chance of the excited one, and ones.
+
+    The products let the weights move with the state. Base loads repeat closely and excited ones do not,
+    and one set of weights for both gives up most of what the search gains.
+    """
+    inputs = np.empty((2 * INPUT_DAYS + 2, *chances.shape))
+    searched = loads_in_same_state(loads, states, first_day, chances > 0.5)
+    np.multiply(searched, chances, out=inputs[:INPUT_DAYS])
+    np.subtract(searched, inputs[:INPUT_DAYS], out=inputs[INPUT_DAYS:-2])
+    inputs[-2], inputs[-1] = chances, 1.0
+    return inputs
