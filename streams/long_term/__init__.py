@@ -1,0 +1,1 @@
+"""What `metercast long-term` reads, prints, writes and publishes."""
