@@ -31,9 +31,8 @@ class MemberErrors:
     def decode(cls, data: bytes, members: int, slots: int) -> "MemberErrors":
         """Starts afresh unless the data is for as many members and slots."""
         layout = _layout(members, slots)
-        stored = np.frombuffer(data, layout)[0] if len(data) == layout.itemsize else np.zeros((), layout)
-        day, forecasts, days, errors_kwh, products = stored.item()
-        return cls(day, forecasts.astype(np.float64), days, errors_kwh.copy(), products.copy())
+        stored = np.frombuffer(data if len(data) == layout.itemsize else bytes(layout.itemsize), layout)
+        return cls(*stored[0].item())
 
     def encode(self) -> bytes:
         fields = (self.day, self.forecasts, self.days, self.errors_kwh, self.products)

@@ -69,7 +69,7 @@ def day_weights(country: str | None, last_day: int, days_ahead: int, changed_on:
         return usual * np.where(types == day_type, 1, np.where((types > 0) == (day_type > 0), 1e-3, 1e-5))
 
     def fading(half_life_days: float) -> Floats:
-        return 0.5 ** ((last_day - days) / half_life_days)
+        return np.exp2((days - last_day) / half_life_days, dtype=np.float64)
 
     def latest(matches: Floats) -> Floats:
         later_matches = (matches > 0.01)[::-1].cumsum()[::-1] - (matches > 0.01)

@@ -67,7 +67,7 @@ def _encode(past: Past, rows: Singles) -> bytes:
     slot = past.last_day % _DAYS_IN_STORE * _LESSONS_PER_DAY + ticket % _LESSONS_PER_DAY
     chosen = ((ticket >> 16) + np.arange(ROWS_PER_LESSON) * past.slots // ROWS_PER_LESSON) % past.slots
     chosen = chosen[past.observed[-1, chosen]]
-    return _HEADER.pack(LAYOUT, slot, past.last_day) + rows[chosen].astype("<f2").tobytes()
+    return _HEADER.pack(LAYOUT, slot, past.last_day) + rows.take(chosen, axis=0).astype("<f2").tobytes()
 
 
 def lesson_slot(lesson: bytes) -> int:

@@ -1,0 +1,1 @@
+"""Backtests over the same steps as the agents, and their scores."""

@@ -1,0 +1,121 @@
+"""Runs some meters through both steps, day by day, and scores each day before its readings are taken."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from forecasting.arrays import Floats
+from forecasting.evaluation.plan import Plan
+from forecasting.evaluation.side_by_side import SideBySide
+from forecasting.evaluation.tally import QUARTER_SECONDS, Tally
+from forecasting.groups.placement import Placement
+from forecasting.meter.calendar import DAY_SECONDS, EXACT_DAYS, day_bounds
+from forecasting.meter.forecast import Forecast, forecast_from
+from forecasting.meter.live import Mode
+from forecasting.meter.offline import OfflineFleet, OfflineMeter
+from forecasting.meter.past import state_matrix
+from forecasting.meter.registration import Registration
+from forecasting.meter.series import Series
+from forecasting.meter.take import SNAP_SECONDS
+from forecasting.models.interface import HORIZON_DAYS
+
+
+@dataclass(slots=True)
+class Output:
+    lessons: list[bytes] = field(default_factory=list)
+    # The first model's forecasts whose first day is in the window.
+    forecasts: list[tuple[str, Forecast]] = field(default_factory=list)
+
+
+class Backtest:
+    """The state of one part of a fleet. Give `run` the days in order, from `plan.start_day` on."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.tally = plan, Tally(plan)
+        self._meters: dict[str, OfflineMeter] = {}
+        self._memories: dict[tuple[str, str], bytes] = {}
+        # By first day and meter: each model's forecast.
+        self._made: dict[int, dict[str, list[Forecast]]] = {}
+
+    def run(self, fleet: Sequence[Series], days: range, pool: bytes | None) -> Output:
+        output = Output()
+        for day in days:
+            _, start, end = day_bounds(self.plan.rules.timezone, day)
+            # As in the service, a silent meter is forecast for as long as its exact window holds readings.
+            active = [
+                series
+                for series in fleet
+                if len(series.starts)
+                and series.starts[0] < end
+                and series.starts[-1] >= start - EXACT_DAYS * DAY_SECONDS
+            ]
+            if day >= self.plan.first_day:
+                self._score(active, day, output)
+            if active and day < self.plan.last_day:
+                self._close(active, day, pool, output)
+            self._made.pop(day + 1 - HORIZON_DAYS, None)
+        return output
+
+    def _score(self, active: list[Series], day: int, output: Output) -> None:
+        for series in active:
+            quarters_kwh = _quarter_hours(series, self.plan.rules.timezone, day)
+            made = [self._made.get(day - back, {}).get(series.meter_id, []) for back in range(HORIZON_DAYS)]
+            if made[0]:
+                self.tally.add_day(series.meter_id, day, quarters_kwh, made)
+                output.forecasts.append((series.meter_id, made[0][0]))
+            elif not np.isnan(quarters_kwh).all():
+                self.tally.counts["unforecast"] += 1
+            if (
+                made[0]
+                and series.meter_id in self.plan.shown
+                and (history := self._meters[series.meter_id].history)
+            ):
+                self.tally.states[series.meter_id] = day - 1, state_matrix(history)
+
+    def _close(self, active: list[Series], day: int, pool: bytes | None, output: Output) -> None:
+        plan = self.plan
+        days_left = plan.first_day - day
+        (_, leader), *others = plan.models.items()
+        compared = days_left <= max(plan.others_warm_up_days, HORIZON_DAYS)
+        models = SideBySide(leader, dict(others) if compared else {}, self._memories)
+        fleet = OfflineFleet(models, plan.rules)
+        fleet.meters, fleet.pool = self._meters, pool
+        if plan.meter_class:
+            for series in active:
+                if series.meter_id not in fleet.meters:
+                    fleet.register(
+                        series.meter_id, Registration(placement=Placement(meter_class=plan.meter_class))
+                    )
+
+        mode = Mode.LIVE if days_left <= max(plan.warm_up_days, HORIZON_DAYS) else Mode.STORE
+        taken, closed = fleet.run_day(active, day, mode)
+        output.lessons += closed.lessons
+        self.tally.counts["refused"] += len(taken.refusals)
+        self.tally.add_failures(closed.failures + models.failures)
+        if days_left <= HORIZON_DAYS:
+            self._made[day + 1] = {
+                meter_id: [
+                    forecast,
+                    *(
+                        forecast_from(prediction, plan.rules.timezone, day + 1, 0)
+                        for prediction in models.predictions.get(meter_id, [])
+                    ),
+                ]
+                for meter_id, forecast in closed.forecasts
+                if forecast.day == day + 1
+            }
+
+
+def _quarter_hours(series: Series, zone: str, day: int) -> Floats:
+    """The day's net load, a longer reading spread evenly, and NaN where there is none."""
+    bounds = day_bounds(zone, day)
+    part = series.between(bounds.start - SNAP_SECONDS, bounds.end - SNAP_SECONDS)
+    firsts = (series.starts[part] + SNAP_SECONDS - bounds.start) // QUARTER_SECONDS
+    lengths = series.minutes[part] // 15
+    each_kwh = (series.kwh[part] - np.nan_to_num(series.export_kwh[part])) / lengths
+    longest = int(lengths.max(initial=0))
+    quarters_kwh = np.full(bounds.intervals(15) + longest, np.nan)
+    for offset in range(longest):
+        quarters_kwh[firsts[lengths > offset] + offset] = each_kwh[lengths > offset]
+    return quarters_kwh[: bounds.intervals(15)]

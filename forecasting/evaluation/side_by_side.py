@@ -1,0 +1,47 @@
+"""Several models behind the interface of one, so that a single pass of the steps compares them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from forecasting.models.fallback import fallback_prediction
+from forecasting.models.interface import Model, Outcome, Past, Prediction
+
+
+@dataclass(slots=True)
+class SideBySide:
+    """The steps see only `leader`. `predictions` gets the others', by meter and in their order."""
+
+    leader: Model
+    others: Mapping[str, Model]
+    # By label and meter.
+    memories: dict[tuple[str, str], bytes]
+    predictions: dict[str, list[Prediction]] = field(default_factory=dict)
+    failures: list[tuple[str, Exception]] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.leader.name
+
+    def forecast(self, pasts: Sequence[Past], memories: Sequence[bytes], pool: bytes | None) -> list[Outcome]:
+        outcomes = self.leader.forecast(pasts, memories, pool)
+        self.predictions.update((past.meter_id, []) for past in pasts)
+        for label in self.others:
+            for index, outcome in enumerate(self._outcomes(label, pasts, pool)):
+                meter_id = pasts[index].meter_id
+                self.memories[label, meter_id] = outcome.memory
+                self.predictions[meter_id].append(outcome.prediction)
+                if outcome.lesson and not outcomes[index].lesson:
+                    outcomes[index] = replace(outcomes[index], lesson=outcome.lesson)
+        return outcomes
+
+    def _outcomes(self, label: str, pasts: Sequence[Past], pool: bytes | None) -> list[Outcome]:
+        """As in the close step, a meter on which a model raises gets the fallback, and the rest go on."""
+        model = self.others[label]
+        memories = [self.memories.get((label, past.meter_id), b"") for past in pasts]
+        try:
+            return model.forecast(pasts, memories, pool)
+        except Exception as error:
+            if len(pasts) == 1:
+                self.failures.append((pasts[0].meter_id, error))
+                return [Outcome(fallback_prediction(pasts[0], model.name), memories[0])]
+        return [outcome for past in pasts for outcome in self._outcomes(label, [past], pool)]

@@ -1,0 +1,124 @@
+"""What a backtest has measured so far, for one part of the fleet or for all of it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from forecasting.arrays import Bools, Floats
+from forecasting.evaluation.plan import Plan
+from forecasting.evaluation.scores import Scores, Sum, scores_of, sums_of_day
+from forecasting.meter.calendar import day_bounds, wall_slots
+from forecasting.meter.forecast import Forecast
+from forecasting.models.fallback import FALLBACK
+from forecasting.models.interface import HORIZON_DAYS
+
+QUARTER_SECONDS = 900
+HALF_HOURS = 48
+
+
+@dataclass(frozen=True, slots=True)
+class ShownDay:
+    """One meter's day and the first model's day-ahead forecast for it."""
+
+    forecast: Forecast
+    # (intervals,), NaN where missing.
+    actual_kwh: Floats
+
+
+@dataclass(slots=True)
+class Tally:
+    plan: Plan
+    # By meter: (models, HORIZON_DAYS, len(Sum)).
+    sums: dict[str, Floats] = field(default_factory=dict)
+    # By day: (2, models, HORIZON_DAYS, quarter-hours), the mean forecast and the load, summed over meters.
+    totals_kwh: dict[int, Floats] = field(default_factory=dict)
+    # (models + 1, HALF_HOURS), by the wall clock: the day-ahead mean's absolute errors, then absolute loads.
+    by_time_kwh: Floats = field(init=False)
+    # By day and member: the first model's weights, summed over meters.
+    weights: dict[int, dict[str, float]] = field(default_factory=dict)
+    shown: dict[str, list[ShownDay]] = field(default_factory=dict)
+    # By shown meter: its last day, and the state matrix that ends with it.
+    states: dict[str, tuple[int, Bools]] = field(default_factory=dict)
+    # Scored meter-days and fallbacks among them, unforecast meter-days, refused readings, models' failures.
+    counts: Counter[str] = field(default_factory=Counter)
+    first_failure: str = ""
+
+    def __post_init__(self) -> None:
+        self.by_time_kwh = np.zeros((len(self.plan.models) + 1, HALF_HOURS))
+
+    def add_day(
+        self, meter_id: str, day: int, quarters_kwh: Floats, made: Sequence[Sequence[Forecast]]
+    ) -> None:
+        """`made[n]` holds each model's forecast from n + 1 days ahead, or nothing."""
+        newest = made[0][0]
+        zone, minutes = self.plan.rules.timezone, newest.minutes
+        actual_kwh = quarters_kwh if minutes == 15 else _in_pairs(quarters_kwh)
+        if meter_id in self.plan.shown:
+            self.shown.setdefault(meter_id, []).append(ShownDay(newest, actual_kwh))
+        seen = np.flatnonzero(~np.isnan(actual_kwh))
+        if not len(seen):
+            return
+        self.counts["scored"] += 1
+        self.counts["fallbacks"] += FALLBACK in newest.model
+        _add_weights(self.weights.setdefault(day, {}), newest.weights)
+
+        shape = (len(self.plan.models), HORIZON_DAYS)
+        sums = self.sums.setdefault(meter_id, np.zeros((*shape, len(Sum))))
+        totals = self.totals_kwh.setdefault(day, np.zeros((2, *shape, 2 * len(_in_pairs(quarters_kwh)))))
+        loads, parts = actual_kwh[seen], minutes // 15
+        quarters = (parts * seen[:, None] + np.arange(parts)).ravel()
+        for ahead, forecasts in enumerate(made):
+            if not forecasts or forecasts[0].minutes != minutes:
+                continue
+            skipped = sum(day_bounds(zone, day - back - 1).intervals(minutes) for back in range(ahead))
+            curves = np.array([forecast.curves_kwh()[:, skipped + seen] for forecast in forecasts])
+            sums[: len(curves), ahead] += sums_of_day(loads, curves)
+            totals[0, : len(curves), ahead][:, quarters] += curves[:, 0].repeat(parts, axis=1) / parts
+            totals[1, : len(curves), ahead][:, quarters] += loads.repeat(parts) / parts
+            if ahead == 0:
+                half_hours = wall_slots(zone, day, minutes)[seen] * minutes // 30
+                for row, errors in [*enumerate(curves[:, 0] - loads), (-1, loads)]:
+                    self.by_time_kwh[row] += np.bincount(half_hours, np.abs(errors), HALF_HOURS)
+
+    def add_failures(self, failures: Sequence[tuple[str, Exception]]) -> None:
+        self.counts["failures"] += len(failures)
+        if failures and not self.first_failure:
+            self.first_failure = f"meter {failures[0][0]!r}: {failures[0][1]!r}"
+
+    def merge(self, other: "Tally") -> None:
+        """Add a part with other meters."""
+        self.sums |= other.sums
+        self.shown |= other.shown
+        self.states |= other.states
+        self.by_time_kwh += other.by_time_kwh
+        self.counts += other.counts
+        self.first_failure = self.first_failure or other.first_failure
+        for day, totals in other.totals_kwh.items():
+            self.totals_kwh[day] = self.totals_kwh.get(day, 0) + totals
+        for day, weights in other.weights.items():
+            _add_weights(self.weights.setdefault(day, {}), weights)
+
+    def scores(self) -> dict[str, list[Scores]]:
+        """By model, for each day of the horizon. Something must have been scored."""
+        sums = np.array(list(self.sums.values()))
+        forecast, load = np.concatenate([self.totals_kwh[day] for day in sorted(self.totals_kwh)], axis=3)
+        return {
+            label: [
+                scores_of(sums[:, row, ahead], forecast[row, ahead] - load[row, ahead], load[row, ahead])
+                for ahead in range(HORIZON_DAYS)
+            ]
+            for row, label in enumerate(self.plan.models)
+        }
+
+
+def _in_pairs(quarters_kwh: Floats) -> Floats:
+    # A few clock changes leave a day with an odd number of quarter-hours.
+    even = np.append(quarters_kwh, np.nan) if len(quarters_kwh) % 2 else quarters_kwh
+    return even[::2] + even[1::2]
+
+
+def _add_weights(sums: dict[str, float], weights: dict[str, float]) -> None:
+    for member, weight in weights.items():
+        sums[member] = sums.get(member, 0.0) + weight

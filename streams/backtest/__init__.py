@@ -1,0 +1,1 @@
+"""`metercast backtest`: runs a file through the steps on all cores, and shows the scores."""
