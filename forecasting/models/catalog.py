@@ -14,6 +14,7 @@ _MAKERS = {
     "combined": "combined:Combined",
     "visvm": "visvm:visvm",
     "fixed-svm": "fixed_svm:fixed_svm",
+    "similar-days": "similar_days.model:SimilarDays",
     "profile": "profile:Profile",
     "mean7": "mean7:Mean7",
     "visvm-rbf": "visvm:visvm_rbf",
@@ -21,7 +22,7 @@ _MAKERS = {
 }
 
 MODEL_NAMES = tuple(_MAKERS)
-DEFAULT_MODEL = "visvm"
+DEFAULT_MODEL = "combined"
 
 
 @cache
