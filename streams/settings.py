@@ -38,7 +38,7 @@ class Settings(BaseSettings):
         30, gt=0, le=840, description="Hours with no reading until a meter is silent."
     )
     session_timeout: float = Field(
-        30, ge=1, le=300, description="Seconds until Kafka gives a lost worker's partitions to others."
+        10, ge=1, le=300, description="Seconds until Kafka gives a lost worker's partitions to others."
     )
     partitions: int = Field(12, ge=1, le=1024, description="Partitions of each topic that metercast creates.")
     replication: int | None = Field(

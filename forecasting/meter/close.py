@@ -1,4 +1,4 @@
-"""The second step: (histories, handovers) → (histories, forecasts and other events), for a batch of meters."""
+"""The second step: (histories, handovers) → (histories, forecasts and other events), in batches."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

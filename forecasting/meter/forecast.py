@@ -31,7 +31,7 @@ class Forecast(msgspec.Struct, frozen=True, array_like=True):
 
     def curves_dwh(self) -> Ints:
         """(4, intervals): the mean, p10, p50 and p90."""
-        return np.frombuffer(self.steps, "<i2").reshape(4, -1) * np.int64(self.step_dwh)
+        return np.frombuffer(self.steps, "<i2").reshape(4, -1).astype(np.int64) * self.step_dwh
 
     def curves_kwh(self) -> Floats:
         return self.curves_dwh() / DWH_PER_KWH

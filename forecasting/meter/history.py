@@ -205,7 +205,7 @@ def _merge_older(history: History, days: list[Day], rules: Rules, ledger: Ledger
 
 
 def _loads_of(day: Day) -> Floats:
-    loads = np.array(day.net_dwh) / DWH_PER_KWH
+    loads: Floats = np.array(day.net_dwh) / DWH_PER_KWH
     loads[np.frombuffer(day.marks.translate(IS_COUNTED), np.uint8) == 0] = np.nan
     return loads
 

@@ -81,7 +81,7 @@ class OpenDay:
     def _book_whole_day(
         self, bounds: Bounds, start: int, minutes: int, imports: list[int | None], marks: int
     ) -> bool:
-        """The quick way for a day that comes in one piece and holds nothing odd. It does as `book_one` would."""
+        """The quick way to what `book_one` does, for a day that comes whole and holds nothing odd."""
         live = self.live
         if start != bounds.start or start < live.newest or len(imports) != bounds.intervals(minutes):
             return False

@@ -174,7 +174,7 @@ def _closing(start: int, end: int) -> Anomaly:
 
 
 def let_go(register: Register, closed_until: int, minutes: int, envelope: Envelope) -> None:
-    """Drop the points past the exact window, and those of closed days with two booked intervals on each side."""
+    """Drop points past the exact window, and those of closed days with two booked intervals on each side."""
     points = register.points
     while len(points) > 1 and points[1].instant < closed_until - (EXACT_DAYS + 1) * DAY_SECONDS:
         del points[0]

@@ -29,7 +29,8 @@ def register_meter(meter_id: str, live: Live, registration: Registration, rules:
         _book(live, taken, -1)
         live.stays = stays
         _book(live, taken, 1)
-    live.registered, live.timezone, live.country = True, registration.timezone, registration.country
+    live.registered = registration != Registration() or bool(live.registered and live.closed_day)
+    live.timezone, live.country = registration.timezone, registration.country
     live.envelope.set_capacity(registration.capacity_kw)
     if live.closed_day and before != (live.country, live.stays):
         meter.hand_over()

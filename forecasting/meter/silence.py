@@ -39,7 +39,7 @@ def next_due(live: Live, fleet_time: int, rules: Rules) -> int | None:
     if not live.newest:
         return None
     if live.heard is None:
-        return 0
+        return 1  # As soon as there is a fleet time.
     since = max(live.newest, live.heard)
     if not live.silent:
         return since + rules.silent_seconds + 1

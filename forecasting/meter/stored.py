@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.arrays import Floats, Ints
 from forecasting.groups.ledger import Ledger
 from forecasting.meter.calendar import day_bounds
 from forecasting.meter.day import Interval, as_sent
 from forecasting.meter.history import History, take_handover
 from forecasting.meter.live import Handover, Live, Mode, Rules
 from forecasting.meter.older_days import older_days
-from forecasting.meter.reading import DWH_PER_KWH, ESTIMATED, PRESENT
 
 
 class Stored(NamedTuple):
-    """Oldest first. `older` is decoded from load features, and its `import_dwh` is the net load."""
+    """Oldest first: the net load that is decoded from load features, and then the exact readings."""
 
-    older: list[Interval]
+    older_starts: Ints
+    older_kwh: Floats
     exact: list[Interval]
 
 
@@ -41,7 +42,7 @@ def stored_intervals(
     exact = as_sent(each for day in (history.exact_days() if history else ()) for each in day.intervals())
     if live and live.aside:
         exact = sorted({each.start: each for each in (*exact, *_aside(live))}.values())
-    return Stored(_older(history, exact[0].start if exact else None) if history else [], exact)
+    return Stored(*_older(history, exact[0].start if exact else np.inf), exact)
 
 
 def _aside(live: Live) -> Iterable[Interval]:
@@ -53,15 +54,14 @@ def _aside(live: Live) -> Iterable[Interval]:
                 yield Interval(start, reading.minutes, *values, reading.marks)
 
 
-def _older(history: History, until: int | None) -> list[Interval]:
-    intervals: list[Interval] = []
-    for older in older_days(history.older):
-        loads, first = older.loads(), day_bounds(older.zone, older.day).start
-        # Days that were cut in two zones can overlap.
-        after = intervals[-1].start if intervals else -1
-        for index in np.flatnonzero(~np.isnan(loads)).tolist():
-            start = first + index * 60 * older.minutes
-            if after < start and (until is None or start < until):
-                net_dwh = round(loads[index] * DWH_PER_KWH)
-                intervals.append(Interval(start, older.minutes, net_dwh, None, PRESENT | ESTIMATED))
-    return intervals
+def _older(history: History | None, until: float) -> tuple[Ints, Floats]:
+    starts, loads = [np.empty(0, np.int64)], [np.empty(0)]
+    for older in older_days(history.older if history else ()):
+        _, start, end = day_bounds(older.zone, older.day)
+        starts.append(np.arange(start, end, 60 * older.minutes))
+        loads.append(older.loads())
+    # Days that were cut in two zones can overlap.
+    all_starts, all_loads = np.concatenate(starts), np.concatenate(loads)
+    kept = np.flatnonzero(~np.isnan(all_loads) & (all_starts < until))
+    unique, first = np.unique(all_starts[kept], return_index=True)
+    return unique, all_loads[kept[first]]

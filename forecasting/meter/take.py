@@ -125,7 +125,7 @@ def _release(meter: OpenDay, until: int, rules: Rules) -> bool:
 def _apply(meter: OpenDay, reading: Reading, start: int, rules: Rules) -> None:
     live = meter.live
     newest = live.newest
-    if start - newest > rules.silent_seconds and reading.fleet_time:
+    if start - newest > rules.silent_seconds and reading.fleet_time and not rules.importing:
         # The sweep may not have got to this meter yet, and the result must not depend on that.
         with_fleet = start - reading.fleet_time <= DAY_SECONDS
         notice_silence(meter, start if with_fleet else int(reading.fleet_time), rules)

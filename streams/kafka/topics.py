@@ -11,8 +11,8 @@ from streams.kafka.clients import KAFKA_ERRORS, open_admin
 from streams.messages.topics import Topic
 from streams.settings import Settings
 
-# One partition: the registries are small, and one worker at a time holds all the group totals.
-_SINGLE = (Topic.METERS, Topic.GROUPS, Topic.GROUP_LEADER)
+# The registries are small, and one partition keeps their changes in order.
+_SINGLE = (Topic.METERS, Topic.GROUPS)
 # Room for a message past the 1 MiB limit, so that it gets a dead letter and not a broker error.
 _READINGS = {"max.message.bytes": str(2 << 20)}
 _CONFIGS = {

@@ -15,10 +15,8 @@ class Topic(StrEnum):
     DEMAND_RESPONSE = "demand-response"
     DEAD_LETTERS = "dead-letters"
     LONG_TERM_FORECASTS = "long-term-forecasts"
-    # Internal. The first wakes the forecast agents and shares the shards among them; the second
-    # carries nothing, and elects the worker that runs the group agent.
+    # Wakes the forecast agents, and shares the shards among them.
     CLOSED_DAYS = "internal.closed-days"
-    GROUP_LEADER = "internal.group-leader"
 
     def named(self, prefix: str) -> str:
         return f"{prefix}.{self}"

@@ -1,0 +1,117 @@
+"""Decodes a batch of the ingest agent's records, and sorts what they hold by shard and meter."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from forecasting.meter.fleet_time import FleetClock
+from forecasting.meter.reading import Reading
+from forecasting.meter.registration import Registration
+from streams import metrics
+from streams.messages.dead_letters import Record, dead_letter
+from streams.messages.outputs import Outgoing
+from streams.messages.readings import decode_readings, meter_id_of, to_reading
+from streams.messages.registry import decode_meter
+from streams.messages.strict_json import MOST_ELEMENTS, Rejected, check_limits, elements_of
+from streams.store.keys import shard_of
+
+
+@dataclass(frozen=True, slots=True)
+class Registering:
+    registration: Registration
+    origin: int
+
+
+@dataclass(slots=True)
+class Arrivals:
+    """An `origin` is a record's position in the batch times MOST_ELEMENTS, plus the element's in it."""
+
+    records: list[Record]
+    # By shard number, then meter id.
+    readings: dict[int, dict[str, list[Reading]]] = field(default_factory=dict)
+    registrations: dict[int, dict[str, list[Registering]]] = field(default_factory=dict)
+    # The time of each record's last reading, or 0.
+    times: list[float] = field(default_factory=list)
+    dead_letters: list[Outgoing] = field(default_factory=list)
+    _elements: dict[int, list[bytes]] = field(default_factory=dict)
+
+    def record_of(self, origin: int) -> Record:
+        return self.records[origin // MOST_ELEMENTS]
+
+    def dead_letter(self, origin: int, reason: str, message: str, whole: bool = False) -> Outgoing:
+        position, element = divmod(origin, MOST_ELEMENTS)
+        record = self.records[position]
+        payload = record.value or b""
+        metrics.DEAD_LETTERS.labels(reason).inc()
+        metrics.READINGS.labels("dead_letter").inc()
+        if whole or not payload.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"["):
+            return dead_letter(record, reason, message, None, payload)
+        if position not in self._elements:
+            self._elements[position] = elements_of(payload)
+        return dead_letter(record, reason, message, element, self._elements[position][element])
+
+    def reject(self, origin: int, rejected: Rejected, whole: bool = False) -> None:
+        self.dead_letters.append(self.dead_letter(origin, rejected.reason, rejected.message, whole))
+
+
+def decode_reading_records(
+    records: list[Record], minutes_of: dict[str, int], clock: FleetClock, wall_time: float
+) -> Arrivals:
+    arrivals = Arrivals(records, times=[0.0] * len(records))
+    by_meter: dict[str, list[Reading]] = defaultdict(list)
+    observe, times = clock.observe, arrivals.times
+    for position, record in enumerate(records):
+        origin, minutes = position * MOST_ELEMENTS, minutes_of[record.topic]
+        try:
+            messages = decode_readings(record.value)
+        except Rejected as rejected:
+            arrivals.reject(origin, rejected, whole=True)
+            continue
+        for origin, message in enumerate(messages, origin):  # noqa: B020
+            try:
+                if isinstance(message, Rejected):
+                    raise message
+                meter_id = (
+                    message.meter_id if type(message.meter_id) is str else meter_id_of(message.meter_id)
+                )
+                reading = to_reading(message, minutes, wall_time)
+            except Rejected as rejected:
+                arrivals.reject(origin, rejected)
+                continue
+            if reading:
+                count = len(reading.import_dwh)
+                end = times[position] = reading.timestamp + 60 * minutes * count
+                reading.fleet_time = observe(meter_id, reading.timestamp, end, count or 1)
+                reading.origin = origin
+                by_meter[meter_id].append(reading)
+    clock.settle()
+    shards: dict[int, dict[str, list[Reading]]] = defaultdict(dict)
+    for meter_id, readings in by_meter.items():
+        shards[shard_of(meter_id)][meter_id] = readings
+    arrivals.readings = dict(shards)
+    return arrivals
+
+
+def decode_registry_records(records: list[Record]) -> Arrivals:
+    arrivals = Arrivals(records)
+
+    def add(meter_id: str, registration: Registration, origin: int) -> None:
+        meters = arrivals.registrations.setdefault(shard_of(meter_id), {})
+        meters.setdefault(meter_id, []).append(Registering(registration, origin))
+
+    for position, record in enumerate(records):
+        first = position * MOST_ELEMENTS
+        if record.value is None and record.key:
+            # A tombstone: the meter goes back to the defaults.
+            add(record.key.decode(errors="replace"), Registration(), first)
+            continue
+        try:
+            elements = elements_of(check_limits(record.value))
+        except Rejected as rejected:
+            arrivals.reject(first, rejected, whole=True)
+            continue
+        for origin, element in enumerate(elements, first):
+            try:
+                add(*decode_meter(element), origin)
+            except Rejected as rejected:
+                arrivals.reject(origin, rejected)
+    return arrivals

@@ -1,0 +1,94 @@
+"""What the agents of one worker share, and what an agent is."""
+
+import asyncio
+import random
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+from aiokafka import AIOKafkaProducer
+
+from forecasting.meter.calendar import HOUR_SECONDS
+from forecasting.meter.live import Rules
+from streams.agents.health import Health
+from streams.errors import Unavailable
+from streams.kafka.batch import Batch
+from streams.kafka.clients import KAFKA_ERRORS, deliver
+from streams.messages.outputs import Outgoing
+from streams.messages.topics import Topic
+from streams.settings import Settings
+from streams.store import outbox
+from streams.store.connection import Store
+from streams.store.keys import Slot
+from streams.store.records import NewerFormat
+
+_FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.1, 5.0
+
+T = TypeVar("T")
+
+
+class Stopped(Exception):
+    """The worker was told to stop while it waited for a server. Its batch is left unacknowledged."""
+
+
+class Agent(Protocol):
+    role: str
+    # Its consumer group's id is the prefix plus this.
+    group_suffix: str
+    topics: tuple[Topic, ...]
+    # A topic among those, whose records must be applied before later ones of the others.
+    registry: Topic | None
+
+    async def handle(self, batch: Batch) -> None:
+        """Once this returns, the batch is acknowledged. After a server's error it is called again."""
+
+
+def rules_of(settings: Settings, importing: bool = False) -> Rules:
+    silent_seconds = round(settings.silent_hours * HOUR_SECONDS)
+    return Rules(settings.timezone, settings.country, settings.history_days, silent_seconds, importing)
+
+
+@dataclass(frozen=True)
+class Context:
+    settings: Settings
+    store: Store
+    producer: AIOKafkaProducer
+    health: Health = field(default_factory=Health)
+    stopping: asyncio.Event = field(default_factory=asyncio.Event)
+
+    def topic(self, topic: Topic) -> str:
+        return topic.named(self.settings.prefix)
+
+    async def deliver(self, messages: list[Outgoing]) -> None:
+        await deliver(self.producer, self.settings.prefix, messages)
+
+    async def flush(self, slots: Iterable[Slot]) -> None:
+        await outbox.flush(self.store, slots, self.deliver)
+
+    async def pause(self, seconds: float) -> None:
+        """Sleep, unless the worker is told to stop."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.stopping.wait(), seconds)
+
+    async def persist(self, part: str, work: Callable[[], Awaitable[T]]) -> T:
+        """Do `work`, again and with backoff for as long as Kafka or Redis fails it."""
+        wait_seconds = _FIRST_WAIT_SECONDS
+        while True:
+            try:
+                result = await work()
+            except NewerFormat:
+                raise
+            except Unavailable as error:
+                self.health.report(part, str(error))
+            except KAFKA_ERRORS as error:
+                self.health.report(
+                    part, f"cannot use Kafka at {self.settings.kafka} ({type(error).__name__})"
+                )
+            else:
+                self.health.clear(part)
+                return result
+            await self.pause(wait_seconds * random.uniform(0.5, 1))
+            if self.stopping.is_set():
+                raise Stopped
+            wait_seconds = min(2 * wait_seconds, _LONGEST_WAIT_SECONDS)

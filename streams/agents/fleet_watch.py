@@ -1,0 +1,120 @@
+"""Shares this worker's view of event time with the other ingest workers, and works out fleet time."""
+
+import time
+from collections import deque
+from statistics import median_high
+
+import msgspec
+
+from forecasting.meter.fleet_time import FleetClock, PartitionTime, fleet_time
+from streams import metrics
+from streams.agents.context import Context, rules_of
+from streams.kafka.batch import Batch, Partition
+from streams.messages.dead_letters import Record
+from streams.store.meters import readable
+from streams.store.records import Codec
+
+# A partition whose owner has not reported for this long may have any backlog.
+_STALE_SECONDS = 3.0
+# Fleet time is the least of this many seconds. In a fast replay, days of readings can be in a
+# producer's buffer, where no backlog shows them.
+_SETTLE_SECONDS = 4.0
+_RECENT_RECORDS = 9
+
+
+class _Report(msgspec.Struct, frozen=True, array_like=True):
+    time: PartitionTime
+    # Only its change is looked at, so workers' clocks need not agree.
+    written_at: float
+
+
+_REPORT = Codec(_Report)
+
+
+class FleetWatch:
+    def __init__(self, context: Context, topics: list[str]) -> None:
+        self.clock = FleetClock()
+        self._store, self._topics = context.store, topics
+        self._key = context.store.fleet.key("partition-times")
+        self._live_seconds = rules_of(context.settings).silent_seconds
+        self._started = False
+        self._live: bool | None = None
+        self._recent: dict[Partition, deque[float]] = {}
+        # Each partition's last report, and when it was first seen.
+        self._reports: dict[str, tuple[_Report, float]] = {}
+        self._samples: deque[tuple[float, float]] = deque()
+
+    async def start(self) -> None:
+        """Go on from the clock that the workers had before."""
+        if not self._started:
+            await self._read()
+            self.clock.now = fleet_time([report.time for report, _ in self._reports.values()], time.time())
+            self._started = True
+
+    def note(self, records: list[Record], times: list[float]) -> None:
+        """Call it after the clock has observed these records."""
+        latest = max(0, len(records) - 1000)
+        for record, at in zip(records[latest:], times[latest:], strict=True):
+            if at:
+                partition = (record.topic, record.partition)
+                self._recent.setdefault(partition, deque(maxlen=_RECENT_RECORDS)).append(at)
+        if any(times):
+            self._live = time.time() - self.clock.now < self._live_seconds
+
+    async def exchange(self, batch: Batch) -> int:
+        """Report on the owned partitions, and return fleet time, or 0 while it cannot be told."""
+        await self.start()
+        owned = [partition for partition in batch.logs if partition[0] in self._topics]
+        self._recent = {
+            partition: self._recent[partition] for partition in owned if partition in self._recent
+        }
+        reports = {
+            _field(each): _Report(self._time_of(each, batch, len(owned)), time.time()) for each in owned
+        }
+        if reports:
+            pairs = [part for field, report in reports.items() for part in (field, _REPORT.encode(report))]
+            await self._store.one("HSET", self._key, *pairs)
+        await self._read()
+
+        now = time.monotonic()
+        fields = [
+            _field((topic, each)) for topic in self._topics for each in range(batch.partition_counts[topic])
+        ]
+        fresh = [
+            known[0].time
+            for each in fields
+            if (known := self._reports.get(each)) and now - known[1] < _STALE_SECONDS
+        ]
+        self._samples.append((now, fleet_time(fresh, time.time()) if len(fresh) == len(fields) else 0.0))
+        while len(self._samples) > 1 and now - self._samples[1][0] >= _SETTLE_SECONDS:
+            self._samples.popleft()
+        settled = (
+            int(min(at for _, at in self._samples)) if now - self._samples[0][0] >= _SETTLE_SECONDS else 0
+        )
+        metrics.FLEET_TIME.set(settled)
+        return settled
+
+    def _time_of(self, partition: Partition, batch: Batch, owned: int) -> PartitionTime:
+        backlog, recent = batch.backlog[partition] != 0, self._recent.get(partition)
+        if self._live is None or not self.clock.voters:
+            # This worker has read nothing yet, so what the partition's last owner said still stands.
+            known = self._reports.get(_field(partition))
+            last = known[0].time if known else PartitionTime(backlog, 0, 0, 0, False)
+            return msgspec.structs.replace(last, backlog=backlog)
+        return PartitionTime(
+            backlog,
+            median_high(recent) if recent else 0,
+            self.clock.now,
+            self.clock.voters / owned,
+            self._live,
+        )
+
+    async def _read(self) -> None:
+        for field, stored in (await self._store.one("HGETALL", self._key)).items():
+            report, known = readable(_REPORT, stored), self._reports.get(field.decode())
+            if report and (not known or known[0] != report):
+                self._reports[field.decode()] = report, time.monotonic()
+
+
+def _field(partition: Partition) -> str:
+    return f"{partition[0]}:{partition[1]}"

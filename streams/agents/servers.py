@@ -1,0 +1,53 @@
+"""Keeps an eye on Kafka and Redis, so that an idle worker knows of an outage too."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from streams.agents.context import Context, Stopped
+from streams.kafka.topics import ensure_topics
+from streams.store.connection import Store
+
+log = logging.getLogger(__name__)
+
+_CHECK_SECONDS = 3
+
+
+async def watch_servers(context: Context) -> None:
+    checks: dict[str, Callable[[], Awaitable[object]]] = {
+        # A broker that came back empty gets its topics again.
+        "kafka": partial(ensure_topics, context.settings),
+        "redis": context.store.server_facts,
+    }
+
+    async def watch(part: str) -> None:
+        with suppress(Stopped):
+            while not context.stopping.is_set():
+                await context.pause(_CHECK_SECONDS)
+                await context.persist(part, checks[part])
+
+    await asyncio.gather(*map(watch, checks))
+
+
+def redis_warnings(facts: list[dict[str, Any]]) -> list[str]:
+    """What could make this Redis lose state, from the INFO of each primary."""
+    warnings = []
+    if policies := {each.get("maxmemory_policy", "noeviction") for each in facts} - {"noeviction"}:
+        warnings.append(
+            f"may evict keys (maxmemory-policy {', '.join(sorted(policies))}), and so lose meters' history: "
+            "set it to noeviction"
+        )
+    if not all(each.get("aof_enabled", 1) for each in facts):
+        warnings.append(
+            "keeps no append-only file on disk, so a crash loses all since its last snapshot, "
+            "if it makes any: set appendonly yes"
+        )
+    return warnings
+
+
+async def warn_of_redis_settings(store: Store) -> None:
+    for warning in redis_warnings(await store.server_facts()):
+        log.warning("Redis at %s %s", store.address, warning)

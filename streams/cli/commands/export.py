@@ -1,0 +1,32 @@
+"""`metercast export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streams.cli.progress import progress
+from streams.cli.server_options import Config, Kafka, Prefix, Redis
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Parquet or CSV, by its ending.")],
+    meter: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Only this meter; may be repeated.")
+    ] = None,
+    kafka: Kafka = None,
+    redis: Redis = None,
+    prefix: Prefix = None,
+    config: Config = None,
+) -> None:
+    """Write all stored history, open days too. `exact` is false where it comes from load features."""
+    from streams.cli.running import run
+    from streams.files.writer import check_out_path
+    from streams.settings import load_settings
+    from streams.transfer.export import export
+
+    settings = load_settings(config, kafka=kafka, redis=redis, prefix=prefix)
+    check_out_path(out)
+    with progress("exporting meters", None) as advance:
+        meters, rows = run(export(settings, meter or [], out, advance))
+    print(f"Wrote {rows:,} readings of {meters:,} meters to {out}.")

@@ -1,0 +1,55 @@
+"""One readable line for a message of an output topic."""
+
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+
+from streams.messages.topics import Topic
+
+Message = dict[str, Any]
+
+_BARS = "▁▂▃▄▅▆▇█"
+_ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
+
+
+def readable_line(topic: Topic, value: bytes) -> str:
+    """Control characters are escaped, so that no message can steer the terminal."""
+    try:
+        line = _LINES[topic](msgspec.json.decode(value))
+    except (LookupError, TypeError, ValueError, ArithmeticError):
+        line = value.decode(errors="backslashreplace")
+    return line.translate(_ESCAPES)
+
+
+def _first_day(message: Message) -> str:
+    an_hour = 60 // message["interval_minutes"]
+    day = message["kwh"][: 24 * an_hour]
+    hours = [sum(day[first : first + an_hour]) for first in range(0, len(day), an_hour)]
+    low, span = min(hours), max(hours) - min(hours)
+    bars = "".join(_BARS[round(7 * (each - low) / span) if span else 0] for each in hours)
+    revision = f"  revision {message['revision']}" if message["revision"] else ""
+    return f"{message['day']}  {bars} {sum(day):,.1f} kWh, peak {max(day) * an_hour:,.2f} kW{revision}"
+
+
+def _group(message: Message) -> str:
+    return (message["group"] or "(all meters)") + (f" [{message['class']}]" if message.get("class") else "")
+
+
+_LINES: dict[Topic, Callable[[Message], str]] = {
+    Topic.FORECASTS: lambda m: f"{m['meter_id']}  {_first_day(m)}  {m['model']}",
+    Topic.ANOMALIES: lambda m: (
+        f"{m['meter_id']}  {m['kind']} {m['status']} ({m['severity']})  {m['message']}"
+    ),
+    Topic.GROUP_FORECASTS: lambda m: f"{_group(m)}  {_first_day(m)}  {m['meters']} meters",
+    Topic.GROUP_LOADS: lambda m: (
+        f"{_group(m)}  {m['start']}  {m['kwh']:,.2f} kWh from {m['meters_reporting']} of {m['meters']} meters"
+    ),
+    Topic.DEMAND_RESPONSE: lambda m: (
+        f"{_group(m)}  {m['status']}  {m['start']} to {m['end']}: {m['expected_kw']:,.1f} kW "
+        f"against a limit of {m['limit_kw']:,.1f}, shed {m['reduce_kw']:,.1f} kW"
+    ),
+    Topic.DEAD_LETTERS: lambda m: (
+        f"{m['reason']}  {m['topic']}[{m['partition']}] at {m['offset']}  {m['message']}"
+    ),
+}

@@ -1,0 +1,46 @@
+"""Reads a topic outside any consumer group, so that nothing is committed."""
+
+from collections.abc import AsyncGenerator
+
+from aiokafka import TopicPartition
+
+from forecasting.errors import BadInput
+from streams.errors import Unavailable
+from streams.kafka.clients import KAFKA_ERRORS, open_admin, open_consumer
+from streams.messages.dead_letters import Record
+from streams.settings import Settings
+
+
+async def read_topic(
+    settings: Settings, topic: str, follow: bool, from_start: bool = True
+) -> AsyncGenerator[list[Record], None]:
+    """Without `follow`, it ends at what the topic held when it began."""
+    try:
+        async with open_admin(settings) as admin:
+            if topic not in await admin.list_topics():
+                raise BadInput(
+                    f"Kafka at {settings.kafka} has no topic {topic}: start a worker, or check the prefix"
+                )
+            (described,) = await admin.describe_topics([topic])
+        waiting = [TopicPartition(topic, each["partition"]) for each in described["partitions"]]
+        start = "earliest" if from_start else "latest"
+        async with open_consumer(settings, auto_offset_reset=start, fetch_max_wait_ms=100) as consumer:
+            consumer.assign(waiting)
+            ends: dict[TopicPartition, int] = {}
+            while waiting:
+                fetched = await consumer.getmany(*waiting, timeout_ms=200, max_records=5000)
+                yield sorted(
+                    (each for own in fetched.values() for each in own), key=lambda each: each.timestamp
+                )
+                if not follow:
+                    # The high watermark, as the embedded broker's end offsets can be wrong.
+                    ends = {
+                        each: end for each in waiting if (end := consumer.highwater(each)) is not None
+                    } | ends
+                    waiting = [
+                        each
+                        for each in waiting
+                        if each not in ends or await consumer.position(each) < ends[each]
+                    ]
+    except KAFKA_ERRORS as error:
+        raise Unavailable(f"lost Kafka at {settings.kafka} ({type(error).__name__})") from None

@@ -1,0 +1,51 @@
+"""Log lines on standard error, as text or JSON, with no secret in them."""
+
+import logging
+import sys
+from datetime import UTC, datetime
+from urllib.parse import parse_qs, unquote, urlsplit
+
+import msgspec
+
+from streams.settings import Settings
+
+_ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._as_json = settings.log_format == "json"
+        url = urlsplit(settings.redis)
+        held = (settings.kafka_password, settings.redis_password, settings.http_token)
+        secrets = {url.password, unquote(url.password or ""), *parse_qs(url.query).get("password", ())}
+        secrets |= {each.get_secret_value() for each in held if each}
+        self._secrets = sorted(filter(None, secrets), key=len, reverse=True)
+
+    def format(self, record: logging.LogRecord) -> str:
+        moment = datetime.fromtimestamp(record.created, UTC)
+        message = self._hidden(record.getMessage())
+        trace = self._hidden(self.formatException(record.exc_info)) if record.exc_info else None
+        if self._as_json:
+            line = {
+                "time": moment,
+                "level": record.levelname.lower(),
+                "logger": record.name,
+                "message": message,
+            }
+            return msgspec.json.encode(line | ({"traceback": trace} if trace else {})).decode()
+        text = f"{moment:%Y-%m-%dT%H:%M:%SZ} {record.levelname:<7} {message.translate(_ESCAPES)}"
+        return "\n    ".join([text, *(line.translate(_ESCAPES) for line in (trace or "").splitlines())])
+
+    def _hidden(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text.encode(errors="backslashreplace").decode()
+
+
+def start_logging(settings: Settings) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter(settings))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    logging.getLogger("streams").setLevel(settings.log_level.upper())

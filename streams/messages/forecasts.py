@@ -1,0 +1,40 @@
+"""Messages on `forecasts`."""
+
+from datetime import date, datetime
+
+from forecasting.meter.forecast import Forecast
+from streams.messages.outputs import Output, event_id, utc
+
+
+class ForecastMessage(Output, frozen=True, kw_only=True):
+    """One meter's forecast over three local days. `kwh` is the mean."""
+
+    meter_id: str
+    day: date
+    start: datetime
+    interval_minutes: int
+    revision: int
+    model: str
+    weights: dict[str, float]
+    kwh: list[float]
+    p10: list[float]
+    p50: list[float]
+    p90: list[float]
+
+
+def forecast_message(meter_id: str, forecast: Forecast) -> ForecastMessage:
+    kwh, p10, p50, p90 = forecast.curves_kwh().tolist()
+    return ForecastMessage(
+        id=event_id("forecast", meter_id, forecast.start, forecast.revision),
+        meter_id=meter_id,
+        day=date.fromordinal(forecast.day),
+        start=utc(forecast.start),
+        interval_minutes=forecast.minutes,
+        revision=forecast.revision,
+        model=forecast.model,
+        weights=forecast.weights,
+        kwh=kwh,
+        p10=p10,
+        p50=p50,
+        p90=p90,
+    )

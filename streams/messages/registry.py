@@ -1,0 +1,89 @@
+"""Messages on the two registry topics."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated, TypeVar
+
+import msgspec
+from msgspec import Meta
+
+from forecasting.errors import BadInput
+from forecasting.groups.placement import UNKNOWN_CLASS, Placement
+from forecasting.meter.calendar import check_country, zone_named
+from forecasting.meter.registration import Registration
+from streams.messages.readings import MeterId, meter_id_of
+from streams.messages.strict_json import Rejected, decode_element, shown
+
+DEEPEST_GROUP = 10
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+_Name = Annotated[str, Meta(max_length=256)]
+_Kw = Annotated[float, Meta(gt=0, le=1e9)]
+
+T = TypeVar("T")
+
+
+class MeterMessage(msgspec.Struct, omit_defaults=True):
+    """All that the registry says of a meter: it replaces the meter's earlier entry."""
+
+    meter_id: MeterId
+    timezone: _Name | None = None
+    country: _Name | None = None
+    group: _Name | None = None
+    meter_class: _Name | None = msgspec.field(default=None, name="class")
+    virtual_groups: Annotated[list[_Name], Meta(max_length=16)] | None = None
+    capacity_kw: _Kw | None = None
+
+
+class GroupMessage(msgspec.Struct, omit_defaults=True):
+    """All that the registry says of a group: it replaces the group's earlier entry."""
+
+    group: _Name
+    limit_kw: _Kw | None = None
+    timezone: _Name | None = None
+
+
+_meter = msgspec.json.Decoder(MeterMessage)
+_group = msgspec.json.Decoder(GroupMessage)
+
+
+def decode_meter(element: bytes) -> tuple[str, Registration]:
+    message = decode_element(element, _meter)
+    virtual_groups = {_path("virtual_groups", name) for name in message.virtual_groups or ()}
+    placement = Placement(
+        _path("group", message.group or ""),
+        _printable("class", message.meter_class or "").strip().lower() or UNKNOWN_CLASS,
+        tuple(sorted(virtual_groups - {""})),
+    )
+    country = _checked("country", check_country, message.country) if message.country else None
+    return meter_id_of(message.meter_id), Registration(
+        _zone(message.timezone), country, placement, message.capacity_kw
+    )
+
+
+def decode_group(element: bytes) -> GroupMessage:
+    message = decode_element(element, _group)
+    return GroupMessage(_path("group", message.group), message.limit_kw, _zone(message.timezone))
+
+
+def _zone(name: str | None) -> str | None:
+    return _checked("timezone", zone_named, name).key if name else None
+
+
+def _checked(field: str, check: Callable[[str], T], value: str) -> T:
+    try:
+        return check(value)
+    except BadInput as error:
+        raise Rejected("invalid_field", f"{field}: {error}") from None
+
+
+def _printable(field: str, text: str) -> str:
+    if _CONTROL.search(text):
+        raise Rejected("invalid_field", f"{field}: {shown(text)} has a control character")
+    return text
+
+
+def _path(field: str, text: str) -> str:
+    levels = [level for part in _printable(field, text).split("/") if (level := part.strip())]
+    if len(levels) > DEEPEST_GROUP:
+        raise Rejected("out_of_range", f"{field}: {shown(text)} has more than {DEEPEST_GROUP} levels")
+    return "/".join(levels)

@@ -1,0 +1,46 @@
+"""The Redis keys. Those that one script writes together share a hash tag, and so a cluster node."""
+
+import zlib
+from typing import Final
+
+# Part of the stored format: it decides where each meter lives.
+SHARDS: Final = 64
+
+
+def shard_of(meter_id: str) -> int:
+    return zlib.crc32(meter_id.encode()) % SHARDS
+
+
+class Slot:
+    """Keys that can be written in one commit."""
+
+    def __init__(self, prefix: str, name: str) -> None:
+        self.prefix, self.name = prefix, name
+        # Stream of messages that are committed, and not yet known to be in Kafka.
+        self.outbox = self.key("outbox")
+
+    def key(self, kind: str) -> str:
+        return f"{self.prefix}:{{{self.prefix}:{self.name}}}:{kind}"
+
+
+class Shard(Slot):
+    """The slot of one share of the meters."""
+
+    def __init__(self, prefix: str, number: int) -> None:
+        super().__init__(prefix, str(number))
+        self.number = number
+        # Hashes by meter id.
+        self.live = self.key("live")
+        self.history = self.key("history")
+        self.watch = self.key("watch")
+        # Sorted set of meter ids, by the fleet time at which each needs a look.
+        self.due = self.key("due")
+        # Streams: handovers that wait for the forecast agent, and ledgers that wait for the group agent.
+        self.handovers = self.key("handovers")
+        self.ledger = self.key("ledger")
+        # Hash by input partition: the last record that this shard has applied.
+        self.applied = self.key("applied")
+        # Hash of the anomaly messages that are open.
+        self.open_anomalies = self.key("open-anomalies")
+        # Hash of records that could not be read or used, kept for inspection.
+        self.quarantine = self.key("quarantine")

@@ -1,0 +1,66 @@
+"""A meter's records, and the parts of a commit that both steps write."""
+
+import logging
+import zlib
+from typing import TypeVar
+
+from forecasting.anomalies.anomaly import Anomaly
+from forecasting.groups.ledger import Entries, Ledger
+from forecasting.meter.history import History
+from forecasting.meter.live import Handover, Live
+from streams import metrics
+from streams.messages.anomalies import anomaly_message
+from streams.messages.outputs import outgoing
+from streams.messages.topics import Topic
+from streams.store.commit import Commit
+from streams.store.keys import Shard
+from streams.store.records import Codec, Corrupt
+
+log = logging.getLogger(__name__)
+
+LIVE = Codec(Live)
+HISTORY = Codec(History)
+WATCH = Codec(bytes)
+HANDOVERS = Codec(list[Handover])
+LEDGER = Codec(Entries)
+
+T = TypeVar("T")
+
+
+def readable(codec: Codec[T], stored: bytes | None) -> T | None:
+    try:
+        return None if stored is None else codec.decode(stored)
+    except Corrupt:
+        return None
+
+
+def quarantine(commit: Commit, shard: Shard, kind: str, meter_id: str, stored: bytes, cause: object) -> None:
+    """Keep a value that cannot be used, where nothing overwrites it."""
+    field = f"{kind}:{zlib.crc32(stored):08x}:{meter_id}"
+    commit.write("HSET", shard.quarantine, field, stored)
+    metrics.METER_FAULTS.labels("corrupt_record").inc()
+    log.error(
+        "the %s record of meter %r is corrupt or unusable (%s). "
+        "It is kept in %s, and the meter goes on without it",
+        kind,
+        meter_id,
+        cause,
+        shard.quarantine,
+    )
+
+
+def commit_ledger(commit: Commit, shard: Shard, ledger: Ledger) -> None:
+    if ledger and ((entries := ledger.entries()).bookings or entries.memberships):
+        commit.append(shard.ledger, LEDGER.encode(entries))
+
+
+def commit_anomalies(commit: Commit, shard: Shard, anomalies: list[tuple[str, Anomaly]]) -> None:
+    messages = []
+    for meter_id, anomaly in anomalies:
+        messages.append(outgoing(Topic.ANOMALIES, meter_id, anomaly_message(meter_id, anomaly)))
+        field = f"{anomaly.kind}:{meter_id}"
+        if anomaly.end is None:
+            commit.write("HSET", shard.open_anomalies, field, messages[-1].value)
+        else:
+            commit.write("HDEL", shard.open_anomalies, field)
+    commit.publish(messages)

@@ -1,0 +1,82 @@
+"""Sends committed messages to Kafka, and only then drops them from Redis."""
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Awaitable, Callable, Iterable
+
+from streams.messages.outputs import Outgoing
+from streams.store.commit import OUTBOX_ENTRY, id_after
+from streams.store.connection import Store
+from streams.store.keys import Slot
+from streams.store.records import Corrupt
+
+log = logging.getLogger(__name__)
+
+# A lease keeps two workers from sending the same entries. If its holder dies, they are sent again.
+_LEASE_MILLISECONDS = 3000
+_ENTRIES_A_CLAIM = 16
+_SLOTS_A_ROUND = 16
+
+_CLAIM = f"""#!lua flags=allow-oom
+local entries = redis.call('XRANGE', KEYS[1], '-', '+', 'COUNT', {_ENTRIES_A_CLAIM})
+if #entries == 0 then return entries end
+if (redis.call('GET', KEYS[2]) or ARGV[1]) ~= ARGV[1] then return 0 end
+redis.call('SET', KEYS[2], ARGV[1], 'PX', {_LEASE_MILLISECONDS})
+return entries
+"""
+_CLEAR = """#!lua flags=allow-oom
+redis.call('XTRIM', KEYS[1], 'MINID', ARGV[2])
+if redis.call('GET', KEYS[2]) == ARGV[1] then redis.call('DEL', KEYS[2]) end
+"""
+
+Deliver = Callable[[list[Outgoing]], Awaitable[None]]
+
+
+async def flush(store: Store, slots: Iterable[Slot], deliver: Deliver) -> None:
+    """Return once all that these outboxes hold is in Kafka, whoever committed it and whoever sends it."""
+    holder, waiting = secrets.token_hex(8), list(slots)
+    while waiting:
+        now, waiting = waiting[:_SLOTS_A_ROUND], waiting[_SLOTS_A_ROUND:]
+        replies = await store.run(("EVAL", _CLAIM, 2, slot.outbox, slot.key("lease"), holder) for slot in now)
+        claims = list(zip(now, replies, strict=True))
+        if claimed := [(slot, entries) for slot, entries in claims if entries]:
+            await deliver(
+                [
+                    each
+                    for slot, entries in claimed
+                    for _, (_, entry) in entries
+                    for each in _opened(slot, entry)
+                ]
+            )
+            await clear(store, holder, [(slot, entries[-1][0]) for slot, entries in claimed])
+        elif 0 in replies:
+            await asyncio.sleep(0.02)
+        waiting += [slot for slot, entries in claims if entries == 0 or len(entries) == _ENTRIES_A_CLAIM]
+
+
+async def clear(store: Store, holder: str, sent: list[tuple[Slot, bytes]]) -> None:
+    await store.run(
+        ("EVAL", _CLEAR, 2, slot.outbox, slot.key("lease"), holder, id_after(last_id))
+        for slot, last_id in sent
+    )
+
+
+async def unsent(store: Store, slots: list[Slot]) -> list[Slot]:
+    """The slots with messages that nobody is sending: left by a crash, or by `import`."""
+    replies = await store.run(
+        command for slot in slots for command in (("XLEN", slot.outbox), ("EXISTS", slot.key("lease")))
+    )
+    return [
+        slot
+        for slot, length, leased in zip(slots, replies[::2], replies[1::2], strict=True)
+        if length and not leased
+    ]
+
+
+def _opened(slot: Slot, entry: bytes) -> list[Outgoing]:
+    try:
+        return OUTBOX_ENTRY.decode(entry)
+    except Corrupt as error:
+        log.error("messages in %s are corrupt and cannot be sent: %s", slot.outbox, error)
+        return []

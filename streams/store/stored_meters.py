@@ -1,0 +1,48 @@
+"""Reads meters without changing them, for `export` and the API."""
+
+import logging
+from collections.abc import AsyncIterator, Collection
+
+from forecasting.meter.live import Handover, Rules
+from forecasting.meter.stored import Stored, stored_intervals
+from streams.store.connection import Store
+from streams.store.keys import Shard
+from streams.store.meters import HANDOVERS, HISTORY, LIVE, readable
+
+log = logging.getLogger(__name__)
+
+_METERS_A_READ = 500
+
+
+async def meter_ids(store: Store, shard: Shard) -> list[str]:
+    return sorted(field.decode() for field in await store.one("HKEYS", shard.live))
+
+
+async def stored_meters(
+    store: Store, shard: Shard, chosen: list[str], rules: Rules
+) -> AsyncIterator[tuple[str, Stored]]:
+    """A day moves from the live record through the queue to the history: so none is missed in that order."""
+    for first in range(0, len(chosen), _METERS_A_READ):
+        some = chosen[first : first + _METERS_A_READ]
+        lives = await store.one("HMGET", shard.live, *some)
+        waiting = await _waiting_handovers(store, shard, set(some))
+        histories = await store.one("HMGET", shard.history, *some)
+        for meter_id, stored_live, stored_history in zip(some, lives, histories, strict=True):
+            live, history = readable(LIVE, stored_live), readable(HISTORY, stored_history)
+            if (stored_live and not live) or (stored_history and not history):
+                log.warning("a record of meter %r is corrupt, and is left out", meter_id)
+            yield meter_id, stored_intervals(live, history, waiting.get(meter_id, ()), rules)
+
+
+async def _waiting_handovers(
+    store: Store, shard: Shard, chosen: Collection[str]
+) -> dict[str, list[Handover]]:
+    waiting: dict[str, list[Handover]] = {}
+    after = b"0-0"
+    while entries := (await store.entries([shard.handovers], 256, [after]))[0]:
+        after = entries[-1].id
+        for entry in entries:
+            for handover in readable(HANDOVERS, entry.value) or ():
+                if handover.meter_id in chosen:
+                    waiting.setdefault(handover.meter_id, []).append(handover)
+    return waiting
