@@ -36,7 +36,7 @@ _COMBINED = (
 
 _SHRINKAGE = 0.2
 # Past errors cannot show that growth is about to stop, so the cautious members never lose all their weight.
-_EQUAL_SHARE = 0.3
+_EQUAL_SHARE = 0.5
 _OWN_ERRORS_SHARE = 0.3
 _FEWEST_PAIR_ERRORS = 3
 
