@@ -65,6 +65,16 @@ def _read_options(
         list[str] | None,
         _flag("--export-column", "Column of exported energy; may be repeated.", metavar="COLUMN"),
     ] = None,
+    import_label: Annotated[
+        list[str] | None,
+        _flag(
+            "--import-label", "Read the rows with this label as consumption; may be repeated.", metavar="TEXT"
+        ),
+    ] = None,
+    export_label: Annotated[
+        list[str] | None,
+        _flag("--export-label", "Read the rows with this label as export; may be repeated.", metavar="TEXT"),
+    ] = None,
     date_order: Annotated[
         DateOrder | None, _flag("--date-order", "Order of day, month and year.", case_sensitive=False)
     ] = None,
@@ -89,6 +99,8 @@ def _read_options(
         time_columns=tuple(time_column or ()),
         value_columns=tuple(value_column or ()),
         export_columns=tuple(export_column or ()),
+        import_labels=tuple(import_label or ()),
+        export_labels=tuple(export_label or ()),
         date_order=date_order,
         decimal=decimal,
         encoding=encoding,

@@ -7,7 +7,7 @@ from typing import Self
 
 import polars as pl
 
-from streams.files.parts import Parts, add_counts, regroup, slices
+from streams.files.parts import Counts, Parts, regroup, slices
 from streams.files.summary import Summary
 
 READINGS = pl.Schema(
@@ -47,15 +47,19 @@ class MeterData:
 
     def by_time(self, max_rows: int = 1_000_000, *, for_stream: bool = False) -> Iterator[pl.DataFrame]:
         """All readings, sorted by time and then meter."""
-        counts = None
+        counts = Counts("timestamp")
         for part in self._whole_meters(for_stream):
-            counts = add_counts(counts, part["timestamp"])
-        if counts is not None:
-            for span in regroup(self._whole_meters(for_stream), counts, self._scratch):
-                yield from span.sort("timestamp", maintain_order=True).iter_slices(max_rows)
+            counts.add(part["timestamp"])
+        for span in regroup(self._whole_meters(for_stream), counts, self._scratch):
+            yield from span.sort("timestamp", maintain_order=True).iter_slices(max_rows)
+
+    def as_found(self) -> Iterator[pl.DataFrame]:
+        """As `by_meter`, and also the intervals that have only an export, with a null `kwh`."""
+        yield from self._parts
 
     def _whole_meters(self, for_stream: bool) -> Iterator[pl.DataFrame]:
-        for part in self._parts:
+        for found in self._parts:
+            part = found.drop_nulls("kwh")
             yield _summed_for_stream(part) if for_stream else part
 
 

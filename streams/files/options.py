@@ -23,6 +23,8 @@ class ReadOptions:
     time_columns: tuple[str, ...] = ()
     value_columns: tuple[str, ...] = ()
     export_columns: tuple[str, ...] = ()
+    import_labels: tuple[str, ...] = ()
+    export_labels: tuple[str, ...] = ()
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None

@@ -43,13 +43,33 @@ class Parts:
         return Path(file.name)
 
 
-def regroup(parts: Iterator[pl.DataFrame], counts: pl.DataFrame, scratch: Path) -> Iterator[pl.DataFrame]:
-    """The same rows as frames that each hold a whole range of one column, lowest first.
+class Counts:
+    """The rows that each value of a column has."""
 
-    `counts` has that column, sorted, and `len`, the rows of each value. Rows keep their order in a frame.
+    def __init__(self, key: str) -> None:
+        self.key = key
+        self._counts: list[pl.DataFrame] = []
+        self._unmerged = 0
+
+    def add(self, values: pl.Series) -> None:
+        self._counts.append(values.value_counts(name="len").cast({"len": pl.Int64}))
+        self._unmerged += self._counts[-1].height
+        if self._unmerged > ROWS_IN_MEMORY:
+            self._counts, self._unmerged = [self.sorted()], 0
+
+    def sorted(self) -> pl.DataFrame:
+        if not self._counts:
+            return pl.DataFrame(schema={self.key: pl.Null, "len": pl.Int64})
+        return pl.concat(self._counts).group_by(self.key).agg(pl.col("len").sum()).sort(self.key)
+
+
+def regroup(parts: Iterator[pl.DataFrame], counts: Counts, scratch: Path) -> Iterator[pl.DataFrame]:
+    """The same rows as frames that each hold a whole range of the counted column, lowest first.
+
+    Within a frame, rows keep their order.
     """
-    key = counts.columns[0]
-    firsts = counts[key].gather(cut_points(counts["len"].to_numpy(), ROWS_IN_MEMORY))
+    key, table = counts.key, counts.sorted()
+    firsts = table[key].gather(cut_points(table["len"].to_numpy(), ROWS_IN_MEMORY))
     if len(firsts) <= 1:
         if everything := list(parts):
             yield pl.concat(everything)
@@ -81,10 +101,3 @@ def cut_points(lengths: np.ndarray, max_rows: int) -> list[int]:
         before = int(ends[run]) - int(lengths[run])
         run = max(run + 1, int(np.searchsorted(ends, before + max_rows, side="right")))
     return points
-
-
-def add_counts(counts: pl.DataFrame | None, values: pl.Series) -> pl.DataFrame:
-    """`counts`, as `regroup` takes them, with these values counted in."""
-    more = values.value_counts(name="len").with_columns(pl.col("len").cast(pl.Int64))
-    both = more if counts is None else pl.concat([counts, more])
-    return both.group_by(values.name).agg(pl.col("len").sum()).sort(values.name)

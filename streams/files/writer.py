@@ -12,7 +12,7 @@ from forecasting.errors import BadInput
 
 # A spreadsheet runs a cell that starts like this. An apostrophe keeps it text, and the reader takes one
 # apostrophe off again, so text that starts with an apostrophe (or a space, which is trimmed) gets one too.
-_NEEDS_GUARD = r"^[=+\-@'\s]"
+_NEEDS_GUARD = r"^[=+\-@'\s]|\s$"
 
 
 def check_out_path(path: Path) -> None:
@@ -77,7 +77,7 @@ class TableWriter:
 
 
 def _for_spreadsheets(part: pl.DataFrame) -> pl.DataFrame:
-    cells = []
+    cells: list[pl.Expr] = []
     for name, dtype in part.schema.items():
         cell = pl.nth(len(cells))
         if dtype == pl.String:

@@ -23,8 +23,13 @@ def command(
     with read_meter_files(files, read_options) as data:
         print("\n".join(data.summary.lines()))
         sys.stdout.flush()
-        with writer, progress("Writing", data.summary.readings) as advance:
-            for readings in data.by_meter():
-                writer.write(readings.drop("interval_minutes"))
+        summary = data.summary
+        # Only where the stamps alone would not give each reading's length back.
+        keeps_lengths = len(summary.interval_minutes) > 1 or summary.readings < max(
+            4 * summary.missing, 4 * summary.meters
+        )
+        with writer, progress("Writing", summary.readings) as advance:
+            for readings in data.as_found():
+                writer.write(readings if keeps_lengths else readings.drop("interval_minutes"))
                 advance(readings.height)
     print(f"Wrote {writer.rows:,} readings to {out}")

@@ -1,0 +1,1 @@
+"""From cells to values: which column, row or record holds what."""

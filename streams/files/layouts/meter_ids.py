@@ -1,0 +1,88 @@
+"""Which column names the meter, and its ids as they are meant."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import polars as pl
+
+from forecasting.errors import BadInput
+from streams.files.cells.grid import distinct
+from streams.files.cells.text import UNKNOWN_LETTER
+from streams.files.errors import quoted
+from streams.files.layouts.columns import Column
+from streams.files.layouts.meaning import plain_name
+from streams.files.layouts.vocabulary import Word
+
+MAX_ID_CHARACTERS = 128
+
+
+def find_meter_column(columns: Sequence[Column], distinct_stamps: int) -> Column | None:
+    """The supply point before the meter's serial number, which changes when a meter is swapped."""
+    ranked = [(rank, column) for column in columns if (rank := _rank(column, distinct_stamps))]
+    return max(ranked, key=lambda pair: (pair[0], pair[1].distinct))[1] if ranked else None
+
+
+def _rank(column: Column, distinct_stamps: int) -> int:
+    meaning = column.meaning
+    if column.kind not in ("text", "number"):
+        return 0
+    if plain_name(column.name) == "meterid":
+        return 7
+    is_measure = column.kind == "number" and any(
+        re.search(r"\d[.,]\d*[1-9]$", text) for text in column.sample
+    )
+    is_row_number = column.distinct == len(column.cells) > 1 and 2 * distinct_stamps > len(column.cells)
+    if is_measure or is_row_number or meaning.unit:
+        return 0
+    if not column.name:
+        return int(column.position == 0 or (column.kind == "text" and len(column.sample[0]) > 1))
+    if meaning.has(
+        Word.CHANNEL, Word.REGISTER, Word.QUALITY, Word.UNIT, Word.OTHER, Word.ASIDE, Word.TIME, Word.PERIOD
+    ):
+        return 0
+    if meaning.has(Word.SUPPLY_POINT):
+        return 6
+    if meaning.has(Word.VALUE, Word.USED) and not meaning.has(Word.ID):
+        return 0
+    if meaning.has(Word.METER):
+        return 5 if meaning.has(Word.ID) or not meaning.rest else 3
+    if meaning.has(Word.PLACE):
+        return 4 if meaning.has(Word.ID) else 0 if meaning.rest else 3
+    return 2 if meaning.has(Word.ID) and not meaning.has(Word.VALUE) else 0
+
+
+def as_written(cell: str) -> str:
+    """Text without the `="…"` or the apostrophe that keeps it from being a number or formula."""
+    text = cell.strip()
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
+    return text.removeprefix("'")
+
+
+def checked_id(meter_id: str, file: str) -> str:
+    if UNKNOWN_LETTER in meter_id:
+        raise BadInput(
+            f"{file} is not UTF-8, and its meter ids cannot be read as Windows-1252; give its --encoding"
+        )
+    if len(meter_id) > MAX_ID_CHARACTERS:
+        raise BadInput(
+            f"{file}: the meter id {quoted(meter_id)} is past the limit of {MAX_ID_CHARACTERS} characters; "
+            "give --meter-column or --meter-id"
+        )
+    return meter_id
+
+
+def read_ids(cells: pl.Series, file: str, *, verbatim: bool, own_output: bool) -> pl.Series:
+    """Null where blank. Ids in Parquet, and those that this program wrote, come back exactly."""
+
+    def meant(text: str) -> str:
+        if verbatim:
+            return text
+        if own_output:
+            return text[1:] if text.startswith("'") else text.strip()
+        return unicodedata.normalize("NFC", re.sub(r"^(\d+)\.0$", r"\1", as_written(text)))
+
+    texts, codes = distinct(cells)
+    ids = [checked_id(meant(text), file) or None for text in texts]
+    return pl.Series("meter_id", ids, pl.String).gather(codes)
