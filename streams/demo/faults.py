@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from forecasting.arrays import Floats
 from streams.demo.fleet import Fleet
-from streams.demo.loads import Floats
 
 
 @dataclass(frozen=True)

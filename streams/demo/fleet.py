@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from forecasting.arrays import Floats, Ints
 from forecasting.meter.calendar import day_bounds, wall_slots, zone_named
-from streams.demo.loads import Floats, Season, business_kw, home_kw, solar_kw
+from streams.demo.loads import Season, business_kw, home_kw, solar_kw
 
 # A Monday with no English holiday until Christmas. The clocks go back on the 56th day.
 FIRST_DAY = date(2024, 9, 2)
@@ -37,7 +38,7 @@ class Block:
     kwh: NDArray[np.float32]
 
     @property
-    def epoch_seconds(self) -> NDArray[np.int64]:
+    def epoch_seconds(self) -> Ints:
         """The start of each interval."""
         return int(self.start.timestamp()) + np.arange(self.kwh.shape[1]) * 60 * self.interval_minutes
 

@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from forecasting.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
 class Season:
     """What all meters share, for each day."""
 
-    day_off: NDArray[np.bool_]
+    day_off: Bools
     summer: Floats  # 1 at midsummer, -1 at midwinter
     sunshine: Floats  # 0 to 1
 
@@ -85,7 +84,7 @@ def solar_kw(random: Generator, homes: int, season: Season) -> Floats:
     return np.asarray(random.uniform(1.5, 4.0, (homes, 1, 1)) * sky * clouds)
 
 
-def business_kw(random: Generator, industrial: NDArray[np.bool_], season: Season) -> Floats:
+def business_kw(random: Generator, industrial: Bools, season: Season) -> Floats:
     """Opening hours over a night load. Works are larger and start earlier; some shops open every day."""
     count, days = len(industrial), len(season.day_off)
     each, works = (count, 1, 1), industrial[:, None, None]

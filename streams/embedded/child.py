@@ -32,6 +32,7 @@ class Child:
         log: Path | None = None,
     ) -> None:
         self.name = name
+        self._bytes_seen = 0
         with ExitStack() as opened:
             self._log = log or Path(opened.enter_context(tempfile.TemporaryDirectory())) / "log"
             guard = opened.enter_context(subprocess.Popen(GUARD, stdin=subprocess.PIPE, process_group=0))
@@ -68,10 +69,22 @@ class Child:
         """All that it has printed. A temporary log is gone once the child has been stopped."""
         return self._log.read_text(errors="replace") if self._log.exists() else ""
 
+    def new_output(self) -> str:
+        """What it has printed since the last call."""
+        with self._log.open("rb") as log:
+            log.seek(self._bytes_seen)
+            printed = log.read()
+        self._bytes_seen += len(printed)
+        return printed.decode(errors="replace")
+
     def check(self) -> None:
         """Raise Unavailable, with its last words, if it has ended."""
         if self.exit_code is not None:
-            raise Unavailable(f"{self.name} ended with code {self.exit_code}{self._last_words()}")
+            raise self.failure(f"ended with code {self.exit_code}")
+
+    def failure(self, what_it_did: str) -> Unavailable:
+        last_lines = "".join(f"\n  {line}" for line in self.output().strip().splitlines()[-15:])
+        return Unavailable(f"{self.name} {what_it_did}" + (last_lines and f". Its last output:{last_lines}"))
 
     def wait_until(self, ready: Callable[[], bool], timeout_seconds: float = 60) -> None:
         """Return once `ready()` holds. If it never does, the child is killed and Unavailable raised."""
@@ -80,9 +93,7 @@ class Child:
             while not ready():
                 self.check()
                 if time.monotonic() > deadline:
-                    raise Unavailable(
-                        f"{self.name} was not ready after {timeout_seconds:g} s{self._last_words()}"
-                    )
+                    raise self.failure(f"was not ready after {timeout_seconds:g} s")
                 time.sleep(0.02)
         except BaseException:
             self.kill()
@@ -108,7 +119,3 @@ class Child:
         self._process.kill()
         self._process.wait()
         self._opened.close()
-
-    def _last_words(self) -> str:
-        lines = self.output().strip().splitlines()[-15:]
-        return "".join([". Its last output:", *(f"\n  {line}" for line in lines)]) if lines else ""

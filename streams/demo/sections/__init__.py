@@ -1,0 +1,21 @@
+"""The demo's output, in order. A section yields nothing if it has nothing to say.
+
+Console markup is off, and a meter's id goes through `printable`, so that it is only ever text.
+"""
+
+from collections.abc import Callable, Iterator
+
+from rich.console import RenderableType
+
+from streams.demo.results import Results
+from streams.demo.sections.flags import flags
+from streams.demo.sections.forecasts import forecasts
+from streams.demo.sections.refusals import refusals
+from streams.demo.sections.scores import scores
+
+SECTIONS: dict[str, Callable[[Results], Iterator[RenderableType]]] = {
+    "Forecasts against actuals": forecasts,
+    "Scores": scores,
+    "Flags": flags,
+    "Dead letters": refusals,
+}

@@ -1,0 +1,20 @@
+from datetime import date
+
+import polars as pl
+
+from streams.demo.fleet import simulate_fleet
+from streams.demo.scenario import file_scenario
+from streams.files.options import ReadOptions
+
+
+def test_of_a_big_file_the_first_meters_are_streamed_over_their_fullest_days_and_it_says_so(tmp_path):
+    early_meter = simulate_fleet(1, 0, 50, first_day=date(2023, 1, 1), timezone="UTC")
+    others = simulate_fleet(59, 0, 45, first_day=date(2024, 1, 1), timezone="UTC", first_number=1)
+    rows = pl.concat([early_meter.readings(), others.readings()])
+    rows.select("meter_id", "timestamp", "kwh").write_parquet(tmp_path / "big.parquet")
+
+    scenario = file_scenario([tmp_path / "big.parquet"], ReadOptions(), None)
+
+    assert "47 of 60 meters, 2024-01-01 to 2024-02-11" in " ".join(scenario.description)
+    assert (scenario.readings.height, scenario.later_readings.height) == (47 * 42 * 48, 47 * 3 * 48)
+    assert pl.concat([scenario.readings, scenario.later_readings])["timestamp"].is_sorted()
