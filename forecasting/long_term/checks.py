@@ -16,8 +16,8 @@ YEARS_CARRIED = 2
 LONGEST_FALSE_ZEROS = 2
 OUTLIER_DEVIATIONS = 6
 SMALLEST_OUTLIER = np.log(1.25)
-# The first and last years have one neighbour, so an outlier there cannot be told from a real step.
-SMALLEST_END_OUTLIER = np.log(3)
+# In the first or last year, or for two years on end, anything less may well be real.
+SMALLEST_GROSS_OUTLIER = np.log(3)
 SMALLEST_REPORTED_STEP = np.log(1.5)
 
 
@@ -134,14 +134,7 @@ class _Series:
         # Load that only moved to another class is no error: mending one side would spoil the total.
         unusual &= np.abs(np.diff(loads + others[places])) > np.abs(np.diff(loads)) / 2
 
-        outlier = np.zeros(len(places), dtype=bool)
-        returns = np.abs(changes[:-1] + changes[1:]) < np.minimum(sizes[:-1], sizes[1:])
-        outlier[1:-1] = unusual[:-1] & unusual[1:] & returns
-        # Between two outliers, a sound year looks like one too.
-        for place in np.flatnonzero(outlier):
-            outlier[place] &= not outlier[place - 1]
-        outlier[0] = unusual[0] and sizes[0] > SMALLEST_END_OUTLIER and not unusual[1]
-        outlier[-1] = unusual[-1] and sizes[-1] > SMALLEST_END_OUTLIER and not unusual[-2]
+        outlier = _outliers(changes, sizes, unusual)
         for place in places[outlier]:
             outcome = "is replaced from the nearest years" if mend else "is kept"
             self.report("outlier", self.years == self.years[place], f"{self.values[place]:,.6g} {outcome}")
@@ -149,3 +142,21 @@ class _Series:
         self.report("step", np.isin(self.years, self.years[places[1:][steps]]), "kept as a change of level")
         if mend:
             self.values[places[outlier]] = np.nan
+
+
+def _outliers(changes: Floats, sizes: Floats, unusual: Bools) -> Bools:
+    """The years that an unusual change leads to and another undoes. There is one more year than changes."""
+    outlier = np.zeros(len(changes) + 1, dtype=bool)
+    gross = unusual & (sizes > SMALLEST_GROSS_OUTLIER)
+    for away in np.flatnonzero(unusual):
+        # Between two outliers, a sound year looks like one too.
+        if outlier[away]:
+            continue
+        for back, suspect in ((away + 1, unusual), (away + 2, gross)):
+            undone = back < len(changes) and abs(changes[away : back + 1].sum()) < sizes[[away, back]].min()
+            if undone and suspect[away] and suspect[back]:
+                outlier[away + 1 : back + 1] = True
+                break
+    outlier[0] = gross[0] and not outlier[1] and not unusual[1]
+    outlier[-1] = gross[-1] and not outlier[-2] and not unusual[-2]
+    return outlier

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from forecasting.errors import BadInput
+from streams.files.cells.numbers import is_number
+from streams.files.errors import listed
 from streams.files.tables import Table
 
 YEAR_NAMES = (
@@ -109,12 +111,9 @@ def with_years_in_rows(table: Table, flags: ColumnFlags) -> Table:
     return replace(table, cells=pl.concat(parts), lines=table.lines * len(years))
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(repr(name[:40]) for name in names[:12]) + (", …" if len(names) > 12 else "")
-
-
 def is_text(cells: pl.Series) -> bool:
-    return bool((cells.str.contains(r"^[-+−]?[\d.,'\s]+(?:[eE][-+]?\d+)?$").not_().sum()) > cells.count() / 2)
+    sample = cells.drop_nulls().gather_every(cells.count() // 200 + 1)
+    return sum(map(is_number, sample)) < len(sample) / 2
 
 
 def _numbered_levels(table: Table) -> tuple[str, ...]:

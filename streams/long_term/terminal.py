@@ -5,6 +5,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from streams.files.errors import printable
 from streams.long_term import summary
 from streams.long_term.study import Study
 
@@ -48,4 +49,4 @@ def _print_table(console: Console, content: summary.TextTable) -> None:
 
 
 def _plain(text: str) -> Text:
-    return Text("".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text))
+    return Text(printable(text))

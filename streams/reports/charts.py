@@ -105,17 +105,17 @@ def heat_map(
     width: int = 1040,
 ) -> Markup:
     """A cell for each of `values` (rows, columns): deeper blue further above zero, orange below it."""
-    shown = [label if len(label) <= _LONGEST_ROW_LABEL else label[:25] + "…" for label in row_labels]
+    shown = [_cut(label, _LONGEST_ROW_LABEL) for label in row_labels]
     left = 12 + 7 * max(map(len, shown), default=0)
     cell_width, cell_height = (width - left - RIGHT) / max(len(column_labels), 1), 24
     low, high = _extent([values.ravel()])
     largest = max(-low, high) or 1.0
-    # Thin the column labels out until they no longer touch.
-    every = int(np.ceil((7 * max(map(len, column_labels), default=1) + 6) / cell_width))
-    parts = [
-        text(left + (column + 0.5) * cell_width, TOP - 8, column_labels[column])
-        for column in range(0, len(column_labels), every)
-    ]
+    # A few columns are names, which are cut to fit. Many are a scale, which is thinned out.
+    if len(column_labels) <= 10:
+        heads, every = [_cut(label, int(cell_width / 7)) for label in column_labels], 1
+    else:
+        heads, every = list(column_labels), int(np.ceil((7 * max(map(len, column_labels)) + 6) / cell_width))
+    parts = [text(left + (at + 0.5) * cell_width, TOP - 8, heads[at]) for at in range(0, len(heads), every)]
     parts += [text(left - 8, TOP + row * cell_height + 16, label, "end") for row, label in enumerate(shown)]
     cell = Markup(
         '<rect x="{:.1f}" y="{}" width="{:.1f}" height="{}" fill="{}" fill-opacity="{:.2f}">'
@@ -138,6 +138,10 @@ def heat_map(
         for v in np.unique(np.linspace(low, high, 5)).tolist()
     ]
     return _svg(width, TOP + len(shown) * cell_height + 4, "heat map", parts) + _legend(keys)
+
+
+def _cut(label: str, letters: int) -> str:
+    return label if len(label) <= letters else label[: max(letters - 1, 1)] + "…"
 
 
 def _depth(share: float) -> float:
