@@ -1,12 +1,15 @@
 """The one place where functions become machine code."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+# Nothing calls a kernel from C, and leaving that wrapper out shortens compilation.
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -16,7 +19,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     C-contiguous, writable arrays, and write plain loops: array expressions and sorts take seconds to compile.
     Division by zero gives inf or NaN, as in NumPy.
     """
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(**_OPTIONS)(function)
     return cast(Callable[Arguments, Result], compiled)
 
 
@@ -25,7 +28,5 @@ def summing_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments,
 
     Results repeat exactly on one kind of processor, and may differ in the last bits on another.
     """
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})(
-        function
-    )
+    compiled = numba.njit(**_OPTIONS, fastmath={"reassoc", "contract"})(function)
     return cast(Callable[Arguments, Result], compiled)

@@ -23,7 +23,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forecasting.arrays import Bytes, Floats, Ints
+from forecasting.arrays import Floats, Ints
 from forecasting.kernels import kernel
 
 # Four bits an interval at worst, so that a day never takes more than 255 bytes.
@@ -40,6 +40,7 @@ _BASE_STEPS = 63
 _CODES_PER_OCTAVE = 47
 _LOWEST_OCTAVE = -21
 _LARGEST_CODE = 2**11 - 1
+_MAGNITUDES = np.r_[0.0, np.exp2(np.arange(_LARGEST_CODE) / _CODES_PER_OCTAVE + _LOWEST_OCTAVE)]
 
 
 def encode_day(loads: Floats, threshold_kwh: float) -> bytes:
@@ -47,7 +48,8 @@ def encode_day(loads: Floats, threshold_kwh: float) -> bytes:
     if len(loads) > MAX_INTERVALS:
         raise ValueError(f"a day has at most {MAX_INTERVALS} intervals, not {len(loads)}")
     symbols = np.empty(len(loads), np.int64)
-    mean, base = _fit_runs(np.array(loads, dtype=np.float64), float(threshold_kwh), symbols)
+    scratch = np.zeros(_MISSING), np.empty((len(loads), _MISSING), np.int64)
+    mean, base = _fit_runs(np.array(loads, dtype=np.float64), float(threshold_kwh), symbols, *scratch)
     if math.isnan(mean):
         return b""
 
@@ -79,8 +81,9 @@ def decode_day(blob: bytes, intervals: int) -> Floats:
 def decode_days(blobs: Sequence[bytes], intervals: int) -> Floats:
     """(days, intervals): days of equal length, decoded in one call."""
     days = np.empty((len(blobs), intervals))
-    bits = np.unpackbits(np.frombuffer(b"".join(blobs), np.uint8))
-    _decode(bits, np.array([len(blob) for blob in blobs], np.int64), days)
+    padded = b"".join(blobs) + bytes(8)
+    ahead = np.ndarray(len(padded) - 3, ">u4", padded, strides=(1,)).astype(np.int64)
+    _decode(ahead, np.fromiter(map(len, blobs), np.int64, len(blobs)), _MAGNITUDES, days)
     return days
 
 
@@ -92,7 +95,9 @@ def _magnitude_code(kwh: float) -> int:
 
 
 @kernel
-def _fit_runs(loads: Floats, threshold_kwh: float, symbols: Ints) -> tuple[float, float]:
+def _fit_runs(
+    loads: Floats, threshold_kwh: float, symbols: Ints, costs: Floats, came_from: Ints
+) -> tuple[float, float]:
     """Fill in each interval's symbol, and return the day's mean and base level.
 
     The symbols minimise squared error plus the price of the runs, by Viterbi's algorithm.
@@ -115,11 +120,7 @@ def _fit_runs(loads: Floats, threshold_kwh: float, symbols: Ints) -> tuple[float
     base = low if low < 0 <= base else base
     price = _RUN_PRICE * peak * peak
 
-    costs = np.empty(_MISSING)
-    for symbol in range(_MISSING):
-        costs[symbol] = 0.0
     best = 0
-    came_from = np.empty((len(loads), _MISSING), np.int64)
     for t in range(len(loads)):
         switch_from, switch_cost = best, costs[best] + price
         best = 0
@@ -136,47 +137,36 @@ def _fit_runs(loads: Floats, threshold_kwh: float, symbols: Ints) -> tuple[float
 
 
 @kernel
-def _number(bits: Bytes, start: int, width: int, end: int) -> int:
-    """The `width` bits from `start`. Those at or past `end` read as zero."""
-    number = 0
-    for position in range(start, start + width):
-        number = 2 * number + (int(bits[position]) if position < end else 0)
-    return number
-
-
-@kernel
-def _magnitude(code: int) -> float:
-    return math.exp(math.log(2.0) * ((code - 1) / _CODES_PER_OCTAVE + _LOWEST_OCTAVE)) if code else 0.0
-
-
-@kernel
-def _decode(bits: Bytes, sizes: Ints, days: Floats) -> None:
+def _decode(ahead: Ints, sizes: Ints, magnitudes: Floats, days: Floats) -> None:
+    """`ahead[i]` holds the four bytes that start at byte i, so that one shift reads any field."""
     intervals, end = days.shape[1], 0
     for day in range(len(sizes)):
         at, end = end, end + 8 * sizes[day]
-        # Typed widths, not literals, so that `_number` is compiled once.
-        one = end * 0 + 1
-        header = _number(bits, at, 24 * one, end)
-        mean = _magnitude(header >> 12 & _LARGEST_CODE) * (-1.0 if header >> 23 else 1.0)
+        header = ahead[at >> 3] >> 8
+        mean = magnitudes[header >> 12 & _LARGEST_CODE] * (-1.0 if header >> 23 else 1.0)
         if header >> 11 & 1:
-            base, at = mean - _magnitude(header & _LARGEST_CODE), at + 24
+            base, at = mean - magnitudes[header & _LARGEST_CODE], at + 24
         else:
             base, at = mean * (header >> 5 & _BASE_STEPS) / _BASE_STEPS, at + 19
-        symbol, at = _number(bits, at, 4 * one, end) if sizes[day] else _MISSING, at + 4
+        symbol = ahead[at >> 3] >> 28 - (at & 7) & 15 if at < end else _MISSING
+        at += 4
 
         t, heights, count = 0, 0.0, 0
         while t < intervals:
+            # A length and the next symbol take at most 20 bits.
+            bits = ahead[at >> 3] >> 12 - (at & 7) & 0xFFFFF if at < end else 0
             zeros = 0
-            while at < end and not bits[at]:
-                at, zeros = at + 1, zeros + 1
-            length = _number(bits, at, zeros + 1, end) if at < end and zeros < 16 else intervals
-            while length and t < intervals:
+            while zeros < 9 and not bits >> 19 - zeros:
+                zeros += 1
+            at += 2 * zeros + 4
+            stop = t + (bits >> 19 - 2 * zeros) if zeros < 9 and at <= end else intervals
+            while t < stop and t < intervals:
                 days[day, t] = _HEIGHTS[symbol] if symbol < _MISSING else math.nan
                 if symbol < _MISSING:
                     heights, count = heights + _HEIGHTS[symbol], count + 1
-                t, length = t + 1, length - 1
-            symbol = (symbol + 1 + _number(bits, at + zeros + 1, 3 * one, end)) % _SYMBOLS
-            at += zeros + 4
+                t += 1
+            if zeros < 9:
+                symbol = (symbol + 1 + (bits >> 16 - 2 * zeros & 7)) % _SYMBOLS
 
         scale = (mean - base) * count / heights if heights else 0.0
         for t in range(intervals):

@@ -15,21 +15,27 @@ WEIGHT, MEAN, VARIANCE = range(3)
 _LEAST_WEIGHT = 1e-6
 
 
-@kernel
 def improve(mixture: Floats, loads: Floats, least_variance: float, share: float, steps: int) -> float:
     """Take up to `steps` EM steps in place, and return the loads' mean risk before the last one.
 
     A load's risk is one minus its largest posterior. `share` is the weight of these loads against all
     that the mixture has seen: 1 is ordinary EM, and less is one step of incremental EM.
     """
+    loads = np.array(loads, dtype=np.float64)
+    return _improve(mixture, loads, least_variance, share, steps, np.empty((6, mixture.shape[1])))
+
+
+@kernel
+def _improve(
+    mixture: Floats, loads: Floats, least_variance: float, share: float, steps: int, scratch: Floats
+) -> float:
     components = mixture.shape[1]
-    sums = np.empty((3, components))
-    terms = np.empty((3, components))
-    offset, sharpness, posterior = terms[0], terms[1], terms[2]
+    offset, sharpness, posterior = scratch[0], scratch[1], scratch[2]
+    mass, moved, squares = scratch[3], scratch[4], scratch[5]
     risk, previous = 0.0, -math.inf
     for _ in range(steps):
         for k in range(components):
-            sums[0, k] = sums[1, k] = sums[2, k] = 0.0
+            mass[k] = moved[k] = squares[k] = 0.0
             offset[k] = math.log(mixture[WEIGHT, k] / math.sqrt(mixture[VARIANCE, k]))
             sharpness[k] = 0.5 / mixture[VARIANCE, k]
         risk = likelihood = 0.0
@@ -47,15 +53,15 @@ def improve(mixture: Floats, loads: Floats, least_variance: float, share: float,
             for k in range(components):
                 # Moments about the old mean keep their precision at a large, steady site.
                 part, distance = share * posterior[k] / total / len(loads), load - mixture[MEAN, k]
-                sums[0, k] += part
-                sums[1, k] += part * distance
-                sums[2, k] += part * distance * distance
+                mass[k] += part
+                moved[k] += part * distance
+                squares[k] += part * distance * distance
         for k in range(components):
             kept = (1 - share) * mixture[WEIGHT, k]
-            weight = kept + sums[0, k]
+            weight = kept + mass[k]
             if weight > _LEAST_WEIGHT:
-                shift = sums[1, k] / weight
-                variance = (kept * mixture[VARIANCE, k] + sums[2, k]) / weight - shift * shift
+                shift = moved[k] / weight
+                variance = (kept * mixture[VARIANCE, k] + squares[k]) / weight - shift * shift
                 mixture[MEAN, k] += shift
                 mixture[VARIANCE, k] = variance if variance > least_variance else least_variance
             mixture[WEIGHT, k] = weight if weight > _LEAST_WEIGHT else _LEAST_WEIGHT

@@ -48,7 +48,7 @@ def update_mixture(stored: bytes, new_loads: Floats, window_loads: Floats) -> by
         return _fitted(window_loads)
     mixture = mixture_of(stored)
     share = len(new_loads) / max(len(window_loads), fitted_on, len(new_loads))
-    improve(mixture, np.array(new_loads, dtype=np.float64), least_variance, share, 1)
+    improve(mixture, new_loads, least_variance, share, 1)
     return _packed(mixture, max(days_left - 1, 0), fitted_on, least_variance)
 
 
