@@ -16,11 +16,13 @@ from streams.kafka.clients import open_producer
 from streams.kafka.topics import ensure_topics
 from streams.settings import Settings
 from streams.store.connection import open_store
+from streams.web.listener import open_listener
 
 log = logging.getLogger(__name__)
 
 # Past this, a batch that still waits for a server is left for the next worker.
 _DRAIN_SECONDS = 20
+_ALL_ROLES = {"ingest", "forecast", "groups", "web"}
 
 
 def _agent_for(role: str) -> Callable[[Context], Agent]:
@@ -39,6 +41,8 @@ async def run_worker(settings: Settings, roles: Collection[str]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     async with AsyncExitStack() as opened:
+        listener = open_listener(settings, required=set(roles) != _ALL_ROLES) if "web" in roles else None
+        roles = [role for role in roles if role != "web" or listener]
         store = await opened.enter_async_context(open_store(settings))
         await ensure_topics(settings)
         producer = await opened.enter_async_context(open_producer(settings))
@@ -47,6 +51,10 @@ async def run_worker(settings: Settings, roles: Collection[str]) -> None:
         agents = [_agent_for(role)(context) for role in ("ingest", "forecast") if role in roles]
         context.health.joining.update(agent.role for agent in agents)
         log.info("Kafka at %s, Redis at %s, roles: %s", settings.kafka, store.address, ", ".join(roles))
+        if listener:
+            from streams.web.server import serving
+
+            await opened.enter_async_context(serving(context, listener))
         data_dir = Path(opened.enter_context(tempfile.TemporaryDirectory(prefix="metercast-")))
         await _run_agents(agents, context, data_dir)
     log.info("stopped")

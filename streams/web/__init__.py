@@ -1,0 +1,1 @@
+"""The `web` role: probes, metrics, the JSON API and the dashboard."""
