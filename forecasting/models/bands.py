@@ -20,7 +20,16 @@ def fit_band(expected: Floats, errors: Floats, tail: float) -> Floats:
     return np.array([expected[order[:, size // 2]], lower, upper])
 
 
-def band_offsets(band: Floats, expected: Floats) -> tuple[Floats, Floats]:
-    """What to add to p50 for p10, never positive, and for p90, never negative."""
-    lower, upper = np.interp(expected, band[0], band[1]), np.interp(expected, band[0], band[2])
-    return np.minimum(lower, 0.0, out=lower), np.maximum(upper, 0.0, out=upper)
+def band_offsets(bands: Floats, expected: Floats) -> Floats:
+    """(2, meters, days, slots): what to add to p50 for p10, never positive, and for p90, never negative.
+
+    `bands` has one band for each meter. Offsets are linear between its knots, and level beyond them.
+    """
+    knots, heights = bands[:, 0, :, None, None], bands[:, 1:, :, None, None].swapaxes(0, 1)
+    # The share of each stretch between two knots that lies below the expected load.
+    passed = (expected[:, None] - knots[:, :-1]) / np.maximum(knots[:, 1:] - knots[:, :-1], 1e-9)
+    np.minimum(np.maximum(passed, 0.0, out=passed), 1.0, out=passed)
+    offsets: Floats = heights[:, :, 0] + (passed * (heights[:, :, 1:] - heights[:, :, :-1])).sum(axis=2)
+    np.minimum(offsets[0], 0.0, out=offsets[0])
+    np.maximum(offsets[1], 0.0, out=offsets[1])
+    return offsets

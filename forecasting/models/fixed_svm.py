@@ -17,5 +17,5 @@ def fixed_svm_rbf() -> SvmModel:
     return SvmModel("fixed-svm-rbf", fixed_inputs, RbfSvr())
 
 
-def fixed_inputs(loads: Floats, states: Bools, first_day: int, chances: Floats) -> Floats:
-    return np.concatenate([loads_at_same_slot(loads, first_day), np.ones((1, *chances.shape))])
+def fixed_inputs(loads: Floats, states: Bools, chances: Floats) -> Floats:
+    return np.concatenate([loads_at_same_slot(loads, chances.shape[1]), np.ones((1, *chances.shape))])

@@ -21,14 +21,14 @@ def visvm_rbf() -> SvmModel:
     return SvmModel("visvm-rbf", variable_inputs, RbfSvr())
 
 
-def variable_inputs(loads: Floats, states: Bools, first_day: int, chances: Floats) -> Floats:
+def variable_inputs(loads: Floats, states: Bools, chances: Floats) -> Floats:
     """The searched loads times the chance of each state, then the chance of the excited one, and ones.
 
     The products let the weights move with the state. Base loads repeat closely and excited ones do not,
     and one set of weights for both gives up most of what the search gains.
     """
     inputs = np.empty((2 * INPUT_DAYS + 2, *chances.shape))
-    searched = loads_in_same_state(loads, states, first_day, chances > 0.5)
+    searched = loads_in_same_state(loads, states, chances > 0.5)
     np.multiply(searched, chances, out=inputs[:INPUT_DAYS])
     np.subtract(searched, inputs[:INPUT_DAYS], out=inputs[INPUT_DAYS:-2])
     inputs[-2], inputs[-1] = chances, 1.0

@@ -68,7 +68,7 @@ class SimilarDays:
         ):
             ordinals, loads = ordinals[since], loads[since]
         mean, chosen = _coming_days(fit, past, ordinals, (loads - fit.low_kwh) / fit.span_kwh)
-        edges = mean + fit.stretch * _BAND_GROWTH * np.array(band_offsets(fit.band, mean))
+        edges = mean + fit.stretch * _BAND_GROWTH * band_offsets(fit.band[None], mean[None])[:, 0]
         memory = pack(replace(fit, promised_day=past.last_day + 1, promised=edges[:, 0]))
 
         curves = np.array([mean, edges[0], mean, edges[1]]) * fit.span_kwh + fit.low_kwh

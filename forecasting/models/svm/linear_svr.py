@@ -21,7 +21,7 @@ _MAX_STEPS = 200
 
 @dataclass(frozen=True, slots=True)
 class LinearSvr:
-    """Inputs are (n, rows), with a last line of ones for the intercept. Targets have a deviation near 1."""
+    """The last line of the inputs is ones, for the intercept. Targets should have a deviation near 1."""
 
     c: float = 0.02
     epsilon: float = 0.01
@@ -29,7 +29,7 @@ class LinearSvr:
     tolerance: float = 1e-3
 
     def fit(self, inputs: Floats, targets: Floats, start: Floats | None = None) -> Floats:
-        """(n,): the weights."""
+        """(n,): the weights for one meter's (n, rows) of inputs."""
         size = len(inputs)
         weights = np.zeros(size) if start is None else start.astype(np.float64)
         settings = float(self.c), float(self.epsilon), float(self.tolerance)
@@ -38,7 +38,13 @@ class LinearSvr:
         return weights
 
     def predict(self, parameters: Floats, inputs: Floats) -> Floats:
-        return parameters @ inputs
+        """(meters, targets, slots), from each meter's own parameters and (n, meters, targets, slots)."""
+        return weighted_sum(parameters, inputs)
+
+
+def weighted_sum(weights: Floats, lines: Floats) -> Floats:
+    """Line by line in one order, so that a meter's last digits do not depend on the size of its batch."""
+    return np.asarray(np.einsum("mn,nmts->mts", weights, lines))
 
 
 @summing_kernel

@@ -7,7 +7,6 @@ SVR's output and on plain averages of earlier days gives a mean, which adds up o
 import numpy as np
 
 from forecasting.arrays import Floats
-from forecasting.kernels import kernel
 
 MEAN_WEIGHTS = 5
 _LONG_DAYS = 14
@@ -16,40 +15,27 @@ _PRIOR_WEIGHTS = np.array([0.4, 0.1, 0.5, 0.0, 0.0])
 _PRIOR_ROWS = np.array([30.0, 30.0, 30.0, 30.0, 1e-9])
 
 
-def mean_terms(loads: Floats, first_day: int, median: Floats) -> Floats:
-    """(5, days × slots): the terms of the mean, for the days from `first_day` that `median` covers.
+def mean_terms(loads: Floats, median: Floats) -> Floats:
+    """(5, meters, targets, slots), for the days of `loads` from the 15th to the one after the last.
 
-    They are the median, the slot's load a week before, two weeks' mean of the slot and its neighbours, the
-    mean of the whole day before, and one.
+    The terms are the median, the slot's load a week before, two weeks' mean of the slot and its neighbours,
+    the mean of the whole day before, and one.
     """
-    terms = np.empty((MEAN_WEIGHTS, len(median)))
-    _fill_terms(loads, first_day, median, np.empty(loads.shape[1]), terms)
+    targets = median.shape[1]
+    sums = loads[:, :targets].copy()
+    for day in range(1, _LONG_DAYS):
+        sums += loads[:, day : day + targets]
+    wrapped = np.concatenate([sums[..., -1:], sums, sums[..., :1]], axis=2)
+    terms = np.empty((MEAN_WEIGHTS, *median.shape))
+    terms[0] = median
+    terms[1] = loads[:, _LONG_DAYS - 7 : _LONG_DAYS - 7 + targets]
+    terms[2] = (wrapped[..., :-2] + 2 * sums + wrapped[..., 2:]) / (4 * _LONG_DAYS)
+    terms[3] = loads[:, _LONG_DAYS - 1 :].sum(axis=2, keepdims=True) / loads.shape[2]
+    terms[4] = 1.0
     return terms
 
 
 def fit_mean_weights(terms: Floats, targets: Floats) -> Floats:
+    """From (5, rows) of one meter."""
     system = terms @ terms.T + np.diag(_PRIOR_ROWS)
     return np.asarray(np.linalg.solve(system, terms @ targets + _PRIOR_ROWS * _PRIOR_WEIGHTS), np.float64)
-
-
-@kernel
-def _fill_terms(loads: Floats, first_day: int, median: Floats, sums: Floats, terms: Floats) -> None:
-    slots = loads.shape[1]
-    for row in range(len(median) // slots):
-        day = first_day + row
-        days = day if day < _LONG_DAYS else _LONG_DAYS
-        level = 0.0
-        for slot in range(slots):
-            sums[slot] = 0.0
-            level += loads[day - 1, slot] / slots
-        for earlier in range(day - days, day):
-            for slot in range(slots):
-                sums[slot] += loads[earlier, slot]
-        for slot in range(slots):
-            at = row * slots + slot
-            around = sums[slot - 1] + sums[slot + 1 - slots]
-            terms[0, at] = median[at]
-            terms[1, at] = loads[day - 7, slot]
-            terms[2, at] = (0.5 * sums[slot] + 0.25 * around) / days
-            terms[3, at] = level
-            terms[4, at] = 1.0

@@ -1,9 +1,12 @@
-"""What a support vector model keeps of a meter between days."""
+"""What a support vector model keeps of a meter: one fixed record, so that a batch's are one array."""
 
 import struct
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forecasting.arrays import Floats, Ints
 from forecasting.formats import refuse_newer
@@ -12,61 +15,66 @@ from forecasting.models.svm.mean_from_median import MEAN_WEIGHTS
 from forecasting.models.svm.state_prediction import PATTERNS
 
 _VERSION = 1
-# Version, the owner's tag, then the first five fields of `Fit`. Counts follow as uint16, the rest as float32.
-_HEADER = struct.Struct("<BIiiHdd")
-_NUMBERS_AT = _HEADER.size + 2 * 2 * PATTERNS
+_HEADER = struct.Struct("<BIiiH")
 
 
-@dataclass(frozen=True, slots=True)
-class Fit:
+class Header(NamedTuple):
+    # Stands for the model and the interval that the rest was fitted for.
+    tag: int
     fitted_on: int
-    # The last day whose states are in `counts`.
+    # The last day whose states are in the counts.
     counted_to: int
     fitted_days: int
-    # The SVR, the mean and the band work on (load − centre) / scale.
-    centre_kwh: float
-    scale_kwh: float
-    counts: Ints
-    mean_weights: Floats
-    band: Floats
-    svr: Floats
 
 
-def pack(fit: Fit, tag: int) -> bytes:
-    header = _HEADER.pack(
-        _VERSION, tag, fit.fitted_on, fit.counted_to, fit.fitted_days, fit.centre_kwh, fit.scale_kwh
-    )
-    numbers = np.concatenate([fit.mean_weights, fit.band.ravel(), fit.svr])
-    return header + fit.counts.astype("<u2").tobytes() + numbers.astype("<f4").tobytes()
-
-
-def with_counts(memory: bytes, counts: Ints, counted_to: int) -> bytes:
-    """The daily update, which leaves the rest packed."""
-    version, tag, fitted_on, _, *rest = _HEADER.unpack_from(memory)
-    header = _HEADER.pack(version, tag, fitted_on, counted_to, *rest)
-    return header + counts.astype("<u2").tobytes() + memory[_NUMBERS_AT:]
-
-
-def unpack(memory: bytes, tag: int) -> Fit | None:
+def header_of(memory: bytes, tag: int) -> Header | None:
     """None if there is no fit yet, or if it was made by another model or for another interval."""
     refuse_newer(memory, _VERSION, "A support vector model's memory")
-    if len(memory) < _NUMBERS_AT:
+    if len(memory) < _HEADER.size:
         return None
-    _, owner, fitted_on, counted_to, fitted_days, centre_kwh, scale_kwh = _HEADER.unpack_from(memory)
-    if owner != tag:
-        return None
-    counts = np.frombuffer(memory, "<u2", 2 * PATTERNS, _HEADER.size).astype(np.int64).reshape(PATTERNS, 2)
-    numbers = np.frombuffer(memory, "<f4", offset=_NUMBERS_AT).astype(np.float64)
-    svr_at = MEAN_WEIGHTS + 3 * KNOTS
-    mean_weights, band, svr = numbers[:MEAN_WEIGHTS], numbers[MEAN_WEIGHTS:svr_at], numbers[svr_at:]
-    return Fit(
-        fitted_on,
-        counted_to,
-        fitted_days,
-        centre_kwh,
-        scale_kwh,
-        counts,
-        mean_weights,
-        band.reshape(3, -1),
-        svr,
+    header = Header._make(_HEADER.unpack_from(memory)[1:])
+    return header if header.tag == tag else None
+
+
+def pack(
+    header: Header,
+    centre_kwh: float,
+    scale_kwh: float,
+    counts: Ints,
+    mean_weights: Floats,
+    band: Floats,
+    svr: Floats,
+) -> bytes:
+    """The mean, the band and the SVR work on (load − centre) / scale."""
+    record = (_VERSION, *header, centre_kwh, scale_kwh, counts, mean_weights, band, svr)
+    return np.array(record, _record(len(svr))).tobytes()
+
+
+def records_of(memories: Sequence[bytes]) -> NDArray[np.void]:
+    """(meters,): writable records, from memories of one model."""
+    svr_size = (len(memories[0]) - _record(0).itemsize) // 4
+    return np.frombuffer(bytearray().join(memories), _record(svr_size))
+
+
+def memories_of(records: NDArray[np.void]) -> list[bytes]:
+    packed, size = records.tobytes(), records.itemsize
+    return [packed[start : start + size] for start in range(0, len(packed), size)]
+
+
+@cache
+def _record(svr_size: int) -> np.dtype[np.void]:
+    return np.dtype(
+        [
+            ("version", "u1"),
+            ("tag", "<u4"),
+            ("fitted_on", "<i4"),
+            ("counted_to", "<i4"),
+            ("fitted_days", "<u2"),
+            ("centre_kwh", "<f8"),
+            ("scale_kwh", "<f8"),
+            ("counts", "<u2", (PATTERNS, 2)),
+            ("mean_weights", "<f4", (MEAN_WEIGHTS,)),
+            ("band", "<f4", (3, KNOTS)),
+            ("svr", "<f4", (svr_size,)),
+        ]
     )

@@ -35,6 +35,10 @@ class RbfSvr:
         return np.concatenate([weights[-1:], whitening @ weights[:-1], landmarks.ravel()])
 
     def predict(self, parameters: Floats, inputs: Floats) -> Floats:
+        by_meter = inputs.reshape(len(inputs), len(parameters), -1).swapaxes(0, 1).copy()
+        return np.array(list(map(self._outputs, parameters, by_meter))).reshape(inputs.shape[1:])
+
+    def _outputs(self, parameters: Floats, inputs: Floats) -> Floats:
         intercept, coefficients, landmarks = np.split(parameters, [1, 1 + self.landmarks])
         similarities = self._similarities(landmarks.reshape(self.landmarks, -1), inputs[:-1])
         return np.asarray(intercept + coefficients @ similarities)
