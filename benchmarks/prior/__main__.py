@@ -19,6 +19,8 @@ from forecasting.models.pooled.training import train
 HOMES = ("london_homes_30min", "sydney_homes_30min")
 BUSINESSES = ("german_businesses_15min", "german_sites_15min", "steel_plant_15min")
 SOLAR = "solar_home_net_30min"
+# The rest of its year is kept for benchmarks.accuracy_cases.
+SOLAR_DAYS = 240
 HEADING = '''"""The network's shipped weights, as half floats. Written by `python -m benchmarks.prior`.
 
 docs/accuracy.md credits the public data that they were trained on.
@@ -33,7 +35,8 @@ def trained_prior(left_out=(), steps=60_000):
     homes, businesses = (
         [read_series(known[name]) for name in names if name not in left_out] for names in (HOMES, BUSINESSES)
     )
-    rows = examples(homes, businesses, *read_series(known[SOLAR]))
+    (solar,) = read_series(known[SOLAR])
+    rows = examples(homes, businesses, solar.between(0, solar.first_day + SOLAR_DAYS))
     with threadpool_limits(1):
         return train(untrained_weights(0), rows, steps=steps, rate=3e-3, decay=0.05)
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from forecasting.models.interface import Past
-from forecasting.models.pooled.inputs import Question, inputs_for
-from forecasting.models.pooled.lessons import rows_with_targets
+from forecasting.models.pooled.inputs import inputs_for
+from forecasting.models.pooled.lessons import rows_from
 from forecasting.models.weekday_profiles import WeekdayProfiles
 
 
@@ -71,24 +71,19 @@ def pasts_of(series):
 
 
 def rows_of(series, random, share_of_days, rows_per_day):
-    """(rows, INPUTS + 1) in half floats."""
-    questions, answers, profiles = [], [], None
-    if np.isfinite(series.loads[:7]).any():
-        for day, past in enumerate(pasts_of(series)):
-            profiles = profiles or WeekdayProfiles.start(past)
-            profiles.learn(past)
-            ahead = int(random.choice((1, 1, 1, 2, 3)))
-            if day + ahead < len(series.loads) and random.random() < share_of_days:
-                frozen = replace(profiles, counts=list(profiles.counts), kwh=profiles.kwh.copy())
-                questions.append(Question(past, frozen, (ahead,)))
-                answers.append(series.loads[day + ahead])
-    parts = []
-    for start in range(0, len(questions), 32):
-        rows = rows_with_targets(
-            inputs_for(questions[start : start + 32]), np.array(answers[start : start + 32])
-        )
-        kept = random.random(rows.shape[:2]) < rows_per_day / rows.shape[1]
-        parts.append(rows[kept & np.isfinite(rows[:, :, -1])].astype(np.float16))
+    parts, profiles = [], None
+    if not np.isfinite(series.loads[:7]).any():
+        return parts
+    for day, past in enumerate(pasts_of(series)):
+        profiles = profiles or WeekdayProfiles.start(past)
+        profiles.learn(past)
+        ahead = (1, 1, 1, 2, 3)[random.integers(5)]
+        if day + ahead < len(series.loads) and random.random() < share_of_days and past.observed.sum() > 40:
+            answer = series.loads[day + ahead]
+            slots = np.flatnonzero(
+                np.isfinite(answer) & (random.random(past.slots) < rows_per_day / past.slots)
+            )
+            parts.append(rows_from(inputs_for(past, profiles, (ahead,)), answer, slots))
     return parts
 
 
@@ -129,6 +124,26 @@ def varied(series, random):
     return Series(series.meter_id, country, series.first_day, loads, changed_on)
 
 
+def with_opposite_seasons(homes):
+    """Under a year of data has a trend, which a network would learn and then apply to every season."""
+    first_day = min(home.first_day for home in homes)
+    relative = np.full(
+        (len(homes), max(home.first_day + len(home.loads) for home in homes) - first_day), np.nan
+    )
+    for row, home in zip(relative, homes, strict=True):
+        row[home.first_day - first_day :][: len(home.loads)] = home.loads.mean(axis=1) / (
+            np.nanmean(home.loads) + 1e-3
+        )
+    blur = np.exp(-0.5 * (np.arange(-45, 46) / 15) ** 2)
+    sums, counts = np.nansum(relative, axis=0), np.isfinite(relative).sum(axis=0)
+    # Where few homes report, the season is taken as flat.
+    season = (np.convolve(sums, blur, "same") + 30) / (np.convolve(counts, blur, "same") + 30)
+    return [
+        replace(home, loads=home.loads / season[home.first_day - first_day :][: len(home.loads), None] ** 2)
+        for home in homes
+    ]
+
+
 def examples(homes, businesses, solar, seed=0):
     """`homes` and `businesses` are lists of data sets, each a list of Series."""
     random = np.random.default_rng(seed)
@@ -145,7 +160,10 @@ def examples(homes, businesses, solar, seed=0):
 
     parts = []
     for home in all_homes:
-        parts += rows_of(home, random, 0.8, 20)
+        parts += rows_of(home, random, 1, 24)
+    for data_set in homes:
+        for home in with_opposite_seasons(data_set):
+            parts += rows_of(varied(home, random), random, 0.6, 20)
     for site in sites:
         parts += rows_of(site, random, 1, 48)
         for _ in range(4):

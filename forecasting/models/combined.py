@@ -6,21 +6,26 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
+from forecasting.formats import refuse_newer
 from forecasting.models.calibration import calibrated
-from forecasting.models.catalog import MODEL_NAMES, model_named
+from forecasting.models.catalog import model_named
 from forecasting.models.fallback import FALLBACK
 from forecasting.models.interface import Model, Outcome, Past, Prediction
 from forecasting.models.member_errors import MemberErrors
 from forecasting.models.profile import Profile
 
+_VERSION = 1
 
-class _Memory(msgspec.Struct, array_like=True, tag="combined/1"):
+
+class _Memory(msgspec.Struct, array_like=True):
+    """Stored as msgpack, after one byte for the version."""
+
     members: dict[str, bytes] = {}
     errors: bytes = b""
     calibration: bytes = b""
 
 
-_decode = msgspec.msgpack.Decoder(_Memory).decode
+_DECODER = msgspec.msgpack.Decoder(_Memory)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +38,7 @@ class Combined:
         return "combined"
 
     def forecast(self, pasts: Sequence[Past], memories: Sequence[bytes], pool: bytes | None) -> list[Outcome]:
-        decoded = [_decode(memory) if memory else _Memory() for memory in memories]
+        decoded = [_decoded(memory) for memory in memories]
         outcomes: list[dict[str, Outcome]] = [{} for _ in pasts]
         for name in self.members:
             if served := [index for index, past in enumerate(pasts) if _serves(name, past)]:
@@ -68,7 +73,16 @@ class Combined:
             {name: outcome.memory for name, outcome in outcomes.items()}, errors.encode(), calibration
         )
         lesson = next((outcome.lesson for outcome in outcomes.values() if outcome.lesson), None)
-        return Outcome(prediction, msgspec.msgpack.encode(kept), lesson)
+        return Outcome(prediction, bytes([_VERSION]) + msgspec.msgpack.encode(kept), lesson)
+
+
+def _decoded(memory: bytes) -> _Memory:
+    refuse_newer(memory, _VERSION, "The combined model's memory")
+    try:
+        return _DECODER.decode(memory[1:])
+    except msgspec.DecodeError:
+        # Empty, or another model's. All of it can be learned again from the history.
+        return _Memory()
 
 
 def _member(name: str) -> Model:
@@ -77,5 +91,5 @@ def _member(name: str) -> Model:
 
 def _serves(name: str, past: Past) -> bool:
     if name == "similar-days":
-        return name in MODEL_NAMES and past.slots == 96 and past.meter_class != "residential"
+        return past.slots == 96 and past.meter_class != "residential"
     return True

@@ -10,25 +10,37 @@ meters that run ahead in a replay nor a second replay of an older period can sho
 """
 
 import base64
+import math
 import struct
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.pooled.lessons import LESSON_SLOTS, is_readable, lesson_day, lesson_slot, rows_of
+from forecasting.arrays import Ints
+from forecasting.models.pooled.lessons import (
+    LESSON_SLOTS,
+    LESSONS_PER_DAY,
+    lesson_day,
+    lesson_slot,
+    row_count,
+    rows_of,
+)
 from forecasting.models.pooled.network import LAYOUT, WEIGHTS, Layers, Singles, layers_of
 from forecasting.models.pooled.prior import PRIOR
-from forecasting.models.pooled.training import train
+from forecasting.models.pooled.training import fine_tune
 
-__all__ = ["LESSON_SLOTS", "layers_for", "lesson_day", "lesson_slot", "train_pool", "training_due"]
+__all__ = ["LESSON_SLOTS", "Pool", "lesson_day", "lesson_slot", "read_pool", "train_pool", "training_due"]
 
 _FEWEST_LESSONS = 28
 _DAYS_BETWEEN_TRAININGS = 14
 _GENERATIONS = 4
+_MOST_THINNING = 64
 
-_HEADER = struct.Struct("<H")
+# Layout of the network, and `one_lesson_in`. The generations follow, newest first.
+_HEADER = struct.Struct("<HH")
 _GENERATION = np.dtype([("newest_day", "<i4"), ("weights", "<f4", WEIGHTS)])
 
 
@@ -38,9 +50,33 @@ class _Generation(NamedTuple):
     layers: Layers
 
 
-@lru_cache(maxsize=1)
-def prior_weights() -> Singles:
-    return np.frombuffer(base64.b64decode(PRIOR), "<f2").astype(np.float32)
+@dataclass(frozen=True, slots=True)
+class Pool:
+    generations: tuple[_Generation, ...] = ()
+    # A large fleet overfills the store, so only one meter-day in so many takes the trouble to make a lesson.
+    one_lesson_in: int = 1
+    is_from_newer_release: bool = False
+
+    def layers_for(self, last_day: int) -> Layers:
+        """The best network that has learned from no day after `last_day`."""
+        return next((each for each in self.generations if each.newest_day <= last_day), _prior()).layers
+
+
+@lru_cache(maxsize=2)
+def read_pool(pool: bytes | None) -> Pool:
+    """A pool of another layout, or a damaged one, has no generations."""
+    if not pool or len(pool) < _HEADER.size:
+        return Pool()
+    layout, one_lesson_in = _HEADER.unpack_from(pool)
+    if layout != LAYOUT or (len(pool) - _HEADER.size) % _GENERATION.itemsize:
+        return Pool(is_from_newer_release=layout > LAYOUT)
+    stored = np.frombuffer(pool, _GENERATION, offset=_HEADER.size)
+    generations = tuple(
+        _Generation(int(day), weights, layers_of(weights))
+        for day, weights in zip(stored["newest_day"], stored["weights"].copy(), strict=True)
+        if np.isfinite(weights).all()
+    )
+    return Pool(generations, max(one_lesson_in, 1))
 
 
 def training_due(pool: bytes | None, newest_day: int, lessons_since: int) -> bool:
@@ -48,10 +84,13 @@ def training_due(pool: bytes | None, newest_day: int, lessons_since: int) -> boo
 
     A pool from a newer release is never due, so it is never overwritten.
     """
-    if lessons_since < _FEWEST_LESSONS or _is_newer(pool):
+    current = read_pool(pool)
+    if lessons_since < _FEWEST_LESSONS or current.is_from_newer_release:
         return False
-    generations = _generations(pool)
-    return not generations or abs(newest_day - generations[0].newest_day) >= _DAYS_BETWEEN_TRAININGS
+    return (
+        not current.generations
+        or abs(newest_day - current.generations[0].newest_day) >= _DAYS_BETWEEN_TRAININGS
+    )
 
 
 def train_pool(
@@ -62,53 +101,33 @@ def train_pool(
     Pass the current pool as `previous`, to keep its generations for meters that lag. Pass the `newest_day`
     that was given to `training_due`, to leave out what an earlier replay taught about later days.
     """
+    current = read_pool(previous)
     usable = sorted(
         lesson
         for lesson in lessons
-        if is_readable(lesson) and (newest_day is None or lesson_day(lesson) <= newest_day)
+        if row_count(lesson) and (newest_day is None or lesson_day(lesson) <= newest_day)
     )
-    if len(usable) < _FEWEST_LESSONS or _is_newer(previous):
+    if len(usable) < _FEWEST_LESSONS or current.is_from_newer_release:
         return None
-    weights = train(prior_weights(), rows_of(usable), steps=50, rate=3e-4)
+    days = np.array([lesson_day(lesson) for lesson in usable])
+    learned_to = int(days.max())
+    ages = (learned_to - days).repeat([row_count(lesson) for lesson in usable])
+    weights = fine_tune(_prior().weights, rows_of(usable), ages)
     if not np.isfinite(weights).all():
         return None
-    learned_to = max(map(lesson_day, usable))
-    older = [
-        (kept.newest_day, kept.weights) for kept in _generations(previous) if kept.newest_day < learned_to
-    ]
+    older = [(each.newest_day, each.weights) for each in current.generations if each.newest_day < learned_to]
     generations = np.array([(learned_to, weights), *older][:_GENERATIONS], _GENERATION)
-    return _HEADER.pack(LAYOUT) + generations.tobytes()
+    return _HEADER.pack(LAYOUT, _thinning(learned_to - days, current.one_lesson_in)) + generations.tobytes()
 
 
-def layers_for(pool: bytes | None, last_day: int) -> Layers:
-    """The best network that has learned from no day after `last_day`."""
-    for generation in _generations(pool):
-        if generation.newest_day <= last_day:
-            return generation.layers
-    return _prior_layers()
+def _thinning(ages: Ints, one_lesson_in: int) -> int:
+    """Leaves each day about as many lessons as it has slots. How many slots they fill tells their number."""
+    filled = np.bincount(ages[ages < 7]).max() / LESSONS_PER_DAY
+    lessons_per_slot = -math.log(max(1 - filled, 1e-4))
+    return min(max(int(one_lesson_in * lessons_per_slot / 2), 1), _MOST_THINNING)
 
 
-@lru_cache(maxsize=1)
-def _prior_layers() -> Layers:
-    return layers_of(prior_weights())
-
-
-def _is_newer(pool: bytes | None) -> bool:
-    return pool is not None and len(pool) >= _HEADER.size and _HEADER.unpack_from(pool)[0] > LAYOUT
-
-
-@lru_cache(maxsize=2)
-def _generations(pool: bytes | None) -> tuple[_Generation, ...]:
-    """Newest first. A pool of another layout, or a damaged one, has none."""
-    if (
-        not pool
-        or not pool.startswith(_HEADER.pack(LAYOUT))
-        or (len(pool) - _HEADER.size) % _GENERATION.itemsize
-    ):
-        return ()
-    stored = np.frombuffer(pool, _GENERATION, offset=_HEADER.size)
-    return tuple(
-        _Generation(int(day), weights, layers_of(weights))
-        for day, weights in zip(stored["newest_day"], stored["weights"].copy(), strict=True)
-        if np.isfinite(weights).all()
-    )
+@cache
+def _prior() -> _Generation:
+    weights = np.frombuffer(base64.b64decode(PRIOR), "<f2").astype(np.float32)
+    return _Generation(0, weights, layers_of(weights))

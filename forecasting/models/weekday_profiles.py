@@ -15,9 +15,11 @@ LAG_DAYS = HORIZON_DAYS
 # Each weekday's profile fades by this much a week, so it spans about a season.
 _KEPT = 0.93
 _SEED_DAYS = 112
+# After a lasting change of load, what came before counts as this many days.
+_COUNT_AFTER_CHANGE = 2.0
 
 # Newest day learned, the latest change of load acted on, the unit of the 16-bit loads, eight counts.
-_HEADER = struct.Struct("<iif8f")
+_HEADER = struct.Struct("<iif8d")
 
 
 @dataclass(slots=True)
@@ -25,40 +27,37 @@ class WeekdayProfiles:
     learned_to: int
     changed_on: int
     # (8,): how many days each profile rests on, faded.
-    counts: list[float]
+    counts: Floats
     # (8, slots). Holidays are months apart, so their row is the difference from the rest day's at the time.
     kwh: Floats
 
-    @classmethod
-    def brought_up_to(cls, past: Past, stored: bytes) -> bytes:
-        """Stored profiles, or new ones, after learning the days that they have not seen."""
-        profiles = cls.decode(stored) if len(stored) == _HEADER.size + 2 * 8 * past.slots else None
-        # Profiles that reach into the days to come are from an earlier replay of the same meter.
-        if profiles is None or profiles.learned_to > past.last_day:
-            profiles = cls.start(past)
-        profiles.learn(past)
-        return profiles.encode()
+    @staticmethod
+    def size(slots: int) -> int:
+        return _HEADER.size + 2 * 8 * slots
 
     @classmethod
     def start(cls, past: Past) -> "WeekdayProfiles":
         """Profiles of the days before the exact window, as far as there are any."""
         before_window = past.last_day - len(past.loads)
-        profiles = cls(before_window, 0, [0.0] * 8, np.zeros((8, past.slots)))
+        profiles = cls(before_window, 0, np.zeros(8), np.zeros((8, past.slots)))
         older = past.older(_SEED_DAYS)
         for day, loads in enumerate(older, before_window - len(older) + 1):
             profiles._add(past.country, day, np.nan_to_num(loads), np.isfinite(loads))
         return profiles
 
     @classmethod
-    def decode(cls, data: bytes) -> "WeekdayProfiles":
+    def unpack(cls, data: bytes) -> "WeekdayProfiles":
         learned_to, changed_on, unit_kwh, *counts = _HEADER.unpack_from(data)
         shares = np.frombuffer(data, "<i2", offset=_HEADER.size).reshape(8, -1)
-        return cls(learned_to, changed_on, counts, shares * float(unit_kwh))
+        return cls(learned_to, changed_on, np.array(counts), shares * float(unit_kwh))
 
-    def encode(self) -> bytes:
-        unit_kwh = max(float(np.abs(self.kwh).max()), 1e-6) / 32000
-        shares = np.rint(self.kwh / unit_kwh).astype("<i2")
-        return _HEADER.pack(self.learned_to, self.changed_on, unit_kwh, *self.counts) + shares.tobytes()
+    def pack(self) -> bytes:
+        """Also rounds these profiles to what is stored, so that a second call for a day sees the same."""
+        unit_kwh = float(np.float32(max(float(np.abs(self.kwh).max()), 1e-6) / 32000))
+        shares = np.rint(self.kwh / unit_kwh)
+        self.kwh = shares * unit_kwh
+        header = _HEADER.pack(self.learned_to, self.changed_on, unit_kwh, *self.counts.tolist())
+        return header + shares.astype("<i2").tobytes()
 
     def learn(self, past: Past) -> None:
         first_day = past.last_day - len(past.loads) + 1
@@ -67,7 +66,7 @@ class WeekdayProfiles:
             self.learned_to = day
         if past.changed_on is not None and past.changed_on != self.changed_on:
             self.changed_on = past.changed_on
-            self.counts[:HOLIDAY] = [min(count, 2.0) for count in self.counts[:HOLIDAY]]
+            self.counts[:HOLIDAY] = np.minimum(self.counts[:HOLIDAY], _COUNT_AFTER_CHANGE)
 
     def _add(self, country: str | None, day: int, loads: Floats, observed: Bools) -> None:
         described = describe_day(country, day)

@@ -10,6 +10,7 @@ from forecasting.meter.calendar import day_bounds
 from forecasting.meter.forecast import Forecast
 from forecasting.meter.series import Series
 from streams.files.meter_data import MeterData
+from streams.transfer.frames import series_of
 
 _METERS_SHOWN = 4
 FORECASTS = pl.Schema(
@@ -20,15 +21,7 @@ FORECASTS = pl.Schema(
 
 def fleet_of(data: MeterData) -> Iterator[Series]:
     for readings in data.by_meter(for_stream=True):
-        for (meter_id,), own in readings.group_by("meter_id", maintain_order=True):
-            yield Series(
-                meter_id,
-                own["timestamp"].dt.epoch("s").to_numpy(),
-                own["interval_minutes"].cast(pl.Int64).to_numpy(),
-                own["kwh"].to_numpy(),
-                own["export_kwh"].to_numpy(),
-                (own["quality"] == "estimated").to_numpy(),
-            )
+        yield from series_of(readings)
 
 
 def meters_to_show(

@@ -1,4 +1,4 @@
-"""The spread of each slot's load over recent days, as the means of five equally likely bands."""
+"""The range of each slot's load over recent days, as the means of five equally likely bands."""
 
 import numpy as np
 
@@ -10,59 +10,59 @@ BANDS = 5
 _NEGLIGIBLE = 0.005
 
 
-def band_means(loads: Singles, trust: Singles, weights: Singles) -> Singles:
-    """(meters, targets, BANDS, slots), lowest band first.
+def band_means(loads: Singles, trust: Singles, shares: Singles, weights: Singles) -> Singles:
+    """(weightings, BANDS, slots), lowest band first.
 
-    `loads` and `trust` are (meters, days, slots), and `weights` is (meters, targets, days). A load counts
-    with its trust times its day's weight.
+    `loads` and `trust` are (days, slots), and `weights` is (weightings, days). A load counts with its
+    trust times its day's weight. `shares` is the share of each day that was observed; one must be over 0.
     """
-    meters, days, slots = loads.shape
-    day_weights = weights * trust.max(axis=2)[:, None]
-    counted = day_weights > _NEGLIGIBLE * day_weights.max(axis=2, keepdims=True)
-    means = np.zeros((meters, weights.shape[1], BANDS, slots), np.float32)
-    work = np.zeros((days + 2, slots), np.float32)
-    _fill_bands(loads, trust, np.ascontiguousarray(weights * counted), work, means)
+    means = np.zeros((len(weights), BANDS, loads.shape[1]), np.float32)
+    _fill_bands(loads, trust, shares, weights.copy(), np.empty((2, loads.shape[1]), np.float32), means)
     return means
 
 
 @kernel
-def _fill_bands(loads: Singles, trust: Singles, weights: Singles, work: Singles, means: Singles) -> None:
-    # Ranks come from comparing all pairs, not from sorting: every inner loop then runs along the slots
-    # without a branch, on vector instructions.
-    meters, days, slots = loads.shape
-    total, below, zero = days, days + 1, np.float32(0)
-    for meter in range(meters):
-        for target in range(weights.shape[1]):
+def _fill_bands(
+    loads: Singles, trust: Singles, shares: Singles, weights: Singles, work: Singles, means: Singles
+) -> None:
+    # Ranks come from comparing all pairs of days, not from sorting: every inner loop then runs along the
+    # slots without a branch, on vector instructions.
+    days, slots = loads.shape
+    scale, below = work[0], work[1]
+    for row in range(len(weights)):
+        heaviest = 0.0
+        for day in range(days):
+            heaviest = max(heaviest, weights[row, day] * shares[day])
+        for slot in range(slots):
+            scale[slot] = 0
+        for day in range(days):
+            weight = weights[row, day] = weights[row, day] * (
+                weights[row, day] * shares[day] > _NEGLIGIBLE * heaviest
+            )
             for slot in range(slots):
-                work[total, slot] = 0
-            for day in range(days):
-                weight = weights[meter, target, day]
-                for slot in range(slots):
-                    work[day, slot] = weight * trust[meter, day, slot]
-                    work[total, slot] += work[day, slot]
-            for day in range(days):
-                for slot in range(slots):
-                    work[day, slot] *= np.float32(BANDS) / work[total, slot]
-            for day in range(days):
-                if weights[meter, target, day] == 0:
-                    continue
-                own = loads[meter, day]
-                rank = work[below]
-                for slot in range(slots):
-                    rank[slot] = 0
-                for other in range(days):
-                    if weights[meter, target, other] == 0:
-                        continue
-                    theirs, share = loads[meter, other], work[other]
-                    if other < day:
-                        for slot in range(slots):
-                            rank[slot] += share[slot] * np.float32(theirs[slot] <= own[slot])
-                    else:
-                        for slot in range(slots):
-                            rank[slot] += share[slot] * np.float32(theirs[slot] < own[slot])
-                share = work[day]
-                for band in range(BANDS):
-                    low, high, mean = np.float32(band), np.float32(band + 1), means[meter, target, band]
+                scale[slot] += weight * trust[day, slot]
+        for slot in range(slots):
+            scale[slot] = BANDS / scale[slot]
+
+        for day in range(days):
+            own = weights[row, day]
+            if not own:
+                continue
+            for slot in range(slots):
+                below[slot] = 0
+            for other in range(days):
+                weight, earlier = weights[row, other], other < day
+                if weight:
                     for slot in range(slots):
-                        overlap = min(rank[slot] + share[slot], high) - max(rank[slot], low)
-                        mean[slot] += max(overlap, zero) * own[slot]
+                        theirs, load = loads[other, slot], loads[day, slot]
+                        lower = (theirs < load) | (earlier & (theirs == load))
+                        below[slot] += weight * trust[other, slot] * np.float32(lower)
+            for band in range(BANDS):
+                low, high = np.float32(band), np.float32(band + 1)
+                for slot in range(slots):
+                    start, stop = (
+                        below[slot] * scale[slot],
+                        (below[slot] + own * trust[day, slot]) * scale[slot],
+                    )
+                    overlap = min(stop, high) - max(start, low)
+                    means[row, band, slot] += max(overlap, np.float32(0)) * loads[day, slot]

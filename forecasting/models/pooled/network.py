@@ -5,16 +5,20 @@ all that is stored.
 """
 
 import math
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Singles = NDArray[np.float32]
+# (rows, INPUTS + 1): examples to train on, the target last, as whole numbers of steps.
+Rows = NDArray[np.int16]
+STEPS_PER_UNIT = 256
 
 # Names the inputs and the layer sizes. Lessons and pools of another layout are not used.
-LAYOUT = 1
-INPUTS = 73
+LAYOUT = 2
+INPUTS = 93
 QUANTILES = (0.1, 0.5, 0.9)
 OUTPUTS = 1 + len(QUANTILES)
 _FIRST, _SECOND = 64, 32
@@ -31,25 +35,24 @@ class Layers(NamedTuple):
 
 
 _SHAPES = ((_FIRST, INPUTS), (_SECOND, _FIRST), (_SECOND, 1), (OUTPUTS, _SECOND), (OUTPUTS, INPUTS))
-WEIGHTS = sum(map(math.prod, _SHAPES))
+_EDGES = [0, *accumulate(map(math.prod, _SHAPES))]
+WEIGHTS = _EDGES[-1]
 
 
 def layers_of(weights: Singles) -> Layers:
-    ends = np.cumsum([math.prod(shape) for shape in _SHAPES])
-    return Layers(*map(np.reshape, np.split(weights, ends[:-1]), _SHAPES))
+    spans = zip(pairwise(_EDGES), _SHAPES, strict=True)
+    return Layers(*(weights[start:stop].reshape(shape) for (start, stop), shape in spans))
 
 
 def activations(layers: Layers, inputs: Singles) -> tuple[Singles, Singles, Singles]:
-    """Both hidden layers and the outputs, each (..., units, rows), for inputs (..., INPUTS, rows).
-
-    NumPy multiplies a stack one matrix at a time, so a meter's result does not depend on its batch.
-    """
-    first = layers.first @ inputs
-    np.maximum(first, 0, out=first)
-    second = layers.second @ first
+    """Both hidden layers and the outputs, each (units, rows), for inputs (INPUTS, rows)."""
+    first = layers.first.dot(inputs)
+    # Against an array of zeros the maximum uses vector instructions; against a number it does not.
+    np.maximum(first, np.zeros(first.shape, np.float32), out=first)
+    second = layers.second.dot(first)
     second += layers.second_bias
-    np.maximum(second, 0, out=second)
-    return first, second, layers.last @ second + layers.shortcut @ inputs
+    np.maximum(second, np.zeros(second.shape, np.float32), out=second)
+    return first, second, layers.last.dot(second) + layers.shortcut.dot(inputs)
 
 
 def untrained_weights(seed: int) -> Singles:

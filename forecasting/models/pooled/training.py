@@ -1,10 +1,11 @@
 """Trains the network by Adam: squared error for the mean, pinball loss for the quantiles."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from forecasting.models.pooled.network import QUANTILES, Singles, activations, layers_of
+from forecasting.arrays import Floats, Ints
+from forecasting.models.pooled.network import QUANTILES, STEPS_PER_UNIT, Rows, Singles, activations, layers_of
 
+_ROWS_PER_STEP = 512
 _LEVELS = np.array(QUANTILES, np.float32)[:, None]
 # Errors beyond this many spreads pull no harder, so one wild day cannot wreck the fleet's model. It is
 # wide because clipping ordinary peaks would bias the mean downwards.
@@ -13,9 +14,9 @@ _MEAN_WEIGHT = 0.5
 _QUANTILE_WEIGHTS = np.array([1.0, 1.5, 1.0], np.float32)[:, None]
 
 
-def losses(weights: Singles, rows: NDArray[np.float16]) -> Singles:
-    """Each row's loss. `rows` is (rows, INPUTS + 1), the target last."""
-    columns = rows.astype(np.float32).T
+def losses(weights: Singles, rows: Rows) -> Singles:
+    """Each row's loss."""
+    columns = rows.T * np.float32(1 / STEPS_PER_UNIT)
     errors = activations(layers_of(weights), columns[:-1])[2] - columns[-1]
     pull = np.clip(errors[0], -_LARGEST_PULL, _LARGEST_PULL)
     pinball = errors[1:] * ((errors[1:] > 0) - _LEVELS)
@@ -23,9 +24,9 @@ def losses(weights: Singles, rows: NDArray[np.float16]) -> Singles:
     return total
 
 
-def gradient(weights: Singles, rows: NDArray[np.float16]) -> Singles:
+def gradient(weights: Singles, rows: Rows) -> Singles:
     """Of the mean of `losses`."""
-    columns = rows.astype(np.float32).T
+    columns = rows.T * np.float32(1 / STEPS_PER_UNIT)
     inputs, layers = columns[:-1], layers_of(weights)
     first, second, outputs = activations(layers, inputs)
     at_outputs = outputs - columns[-1]
@@ -45,24 +46,37 @@ def gradient(weights: Singles, rows: NDArray[np.float16]) -> Singles:
 
 
 def train(
-    start: Singles,
-    rows: NDArray[np.float16],
-    *,
-    steps: int,
-    rate: float,
-    rows_per_step: int = 512,
-    decay: float = 0.0,
+    start: Singles, rows: Rows, *, steps: int, rate: float, decay: float = 0.0, chances: Floats | None = None
 ) -> Singles:
-    """New weights. The rate falls to zero in a straight line, and the same arguments give the same result."""
+    """New weights, the same for the same arguments. The rate falls to zero in a straight line.
+
+    Rows are drawn in proportion to their `chances`, or else evenly.
+    """
     random = np.random.default_rng(0)
+    # A long list of draws in which each row has its share of places, so that a step only picks from it.
+    places = (
+        None
+        if chances is None
+        else np.arange(len(rows)).repeat(np.ceil(16 * chances / chances.max()).astype(int))
+    )
     weights = start.copy()
     momentum, square = np.zeros_like(weights), np.zeros_like(weights)
     for step in range(1, steps + 1):
-        slope = gradient(weights, rows.take(random.integers(len(rows), size=rows_per_step), axis=0))
-        momentum += 0.1 * (slope - momentum)
+        drawn = random.integers(len(rows if places is None else places), size=_ROWS_PER_STEP)
+        slope = gradient(weights, rows.take(drawn if places is None else places[drawn], axis=0))
         # The small terms keep a dead unit's averages from sinking into slow subnormal numbers.
-        momentum += 1e-20
+        momentum += 0.1 * (slope + 1e-20 - momentum)
         square += 0.01 * (slope * slope + 1e-16 - square)
         direction = momentum / (1 - 0.9**step) / np.sqrt(square / (1 - 0.99**step))
         weights -= rate * min(step / 20, 1 - (step - 1) / steps) * (direction + decay * weights)
     return weights
+
+
+def fine_tune(prior: Singles, rows: Rows, ages_days: Ints) -> Singles:
+    """A few passes over the fleet's rows, the recent ones more often, and then part of the way back.
+
+    Going back keeps what the prior knows of days that this fleet has not had yet.
+    """
+    steps = min(max(len(rows) // 200, 10), 250)
+    tuned = train(prior, rows, steps=steps, rate=1e-3, chances=0.5 ** (ages_days / 120))
+    return prior + np.float32(0.6) * (tuned - prior)

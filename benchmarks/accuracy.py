@@ -1,0 +1,130 @@
+"""Day-ahead accuracy on the four test windows, beside mlforecast: python -m benchmarks.accuracy
+
+Needs METERCAST_DATASETS, whose tools/score.py scores the forecasts and whose data/reference.json has the
+peers' scores. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import importlib.util
+import json
+from dataclasses import dataclass
+from statistics import mean
+
+import polars as pl
+
+from benchmarks.accuracy_data import data_folder, data_sets
+from forecasting.evaluation.plan import Plan
+from forecasting.meter.live import Rules
+from forecasting.models.combined import Combined
+from streams.backtest.frames import day_ahead_rows, fleet_of
+from streams.backtest.request import days_of
+from streams.backtest.run import run_backtest
+from streams.files.options import ReadOptions
+from streams.files.reader import read_meter_files
+
+ERRORS = ("nrmse", "mppe", "pinball", "total")
+TARGET_RATIOS = {30: 0.98, 15: 0.88}
+TARGET_COVERAGE = (76, 84)
+
+
+@dataclass(frozen=True)
+class WithoutPool:
+    """The default model on the shipped network alone."""
+
+    name = "combined"
+
+    def forecast(self, pasts, memories, pool):
+        return Combined().forecast(pasts, memories, None)
+
+
+def variants(data_set):
+    members = Combined().members if data_set.minutes == 15 else ("profile", "visvm")
+    without = {
+        f"without {left}": Combined(tuple(each for each in members if each != left)) for left in members
+    }
+    return without | {"without the pool": WithoutPool()}
+
+
+def backtest(data_set, models, processes):
+    """The tally, and the first model's day-ahead forecasts."""
+    plan = Plan(
+        models, Rules(data_set.timezone, data_set.country), *(day.toordinal() for day in data_set.window)
+    )
+    parts = []
+    with read_meter_files([data_set.path], ReadOptions()) as data:
+        first_day, _ = days_of(data.summary, data_set.timezone)
+        tally = run_backtest(
+            fleet_of(data),
+            data.summary.meters,
+            first_day,
+            plan,
+            processes,
+            lambda made: parts.append(day_ahead_rows(made)),
+        )
+    return tally, pl.concat(parts)
+
+
+def outside_scores(data_set, forecasts):
+    spec = importlib.util.spec_from_file_location("score", data_folder().parent / "tools" / "score.py")
+    scorer = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(scorer)
+    return scorer.score(data_set.path, forecasts.to_pandas())
+
+
+def show_beside_peers(data_set, ours):
+    """Print the scores, and return whether they meet the targets."""
+    peers = json.loads((data_folder() / "reference.json").read_text())[data_set.path.stem]
+    print(f"\n{data_set.path.stem:26}" + "".join(f"{name:>9}" for name in (*ERRORS, "coverage", "ratio")))
+    ratios = {}
+    for label, scores in ({"combined": ours} | peers).items():
+        ratios[label] = mean(scores[name] / peers["mlforecast"][name] for name in ERRORS)
+        cells = "".join(f"{scores[name]:9.2f}" for name in (*ERRORS, "coverage"))
+        print(f"  {label:24}{cells}{ratios[label]:9.3f}")
+    target, (low, high) = TARGET_RATIOS[data_set.minutes], TARGET_COVERAGE
+    met = ratios["combined"] <= target and low <= ours["coverage"] <= high
+    print(f"  target: ratio at most {target}, coverage {low} to {high}: {'met' if met else 'MISSED'}")
+    return met
+
+
+def show_horizon_and_variants(tally):
+    scores = tally.scores()
+    for ahead, own in enumerate(scores["combined"], 1):
+        band = f"coverage {own.coverage:.1f}, width {own.width:.1f}"
+        print(f"  day {ahead}: nrmse {own.nrmse:.2f}, bias {own.bias:+.1f}, {band}")
+    for label, own in list(scores.items())[1:]:
+        ratio = mean(getattr(own[0], name) / getattr(scores["combined"][0], name) for name in ERRORS)
+        print(f"  {label}: errors {100 * (ratio - 1):+.1f}%")
+    weights = tally.weights[max(tally.weights)]
+    print(
+        "  last weights:",
+        ", ".join(f"{name} {each / sum(weights.values()):.2f}" for name, each in weights.items()),
+        flush=True,
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("names", nargs="*", help="data sets whose names start so; default: all with a window")
+    parser.add_argument("--leave-out", action="store_true", help="also run without each member, and the pool")
+    parser.add_argument("--processes", type=int)
+    options = parser.parse_args()
+    chosen = [
+        each
+        for name, each in data_sets().items()
+        if each.window and name.startswith(tuple(options.names or [""]))
+    ]
+    if not chosen:
+        parser.error("no data set with a test window has such a name")
+    met = []
+    for data_set in chosen:
+        models = {"combined": Combined()} | (variants(data_set) if options.leave_out else {})
+        tally, forecasts = backtest(data_set, models, options.processes)
+        met.append(show_beside_peers(data_set, outside_scores(data_set, forecasts)))
+        show_horizon_and_variants(tally)
+    raise SystemExit(not all(met))
+
+
+if __name__ == "__main__":
+    main()
