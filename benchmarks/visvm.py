@@ -1,0 +1,121 @@
+"""VISVM beside the same SVM with fixed inputs, on the test windows: python -m benchmarks.visvm
+
+Needs METERCAST_DATASETS. Exits with 1 unless VISVM's MPPE on the London homes is 0.17 points lower.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+from sklearn.svm import SVR
+
+from benchmarks.accuracy_data import data_sets
+from benchmarks.timed_backtest import print_scores, timed_backtest
+from forecasting.evaluation.scores import Sum, in_use
+from forecasting.models.catalog import model_named
+from forecasting.models.fixed_svm import fixed_inputs
+from forecasting.models.svm.input_search import loads_in_same_state
+from forecasting.models.svm.linear_svr import LinearSvr
+from forecasting.models.svm.model import SvmModel
+from forecasting.models.svm.training import TRAINING_DAYS
+from streams.backtest.frames import fleet_of
+from streams.files.options import ReadOptions
+from streams.files.reader import read_meter_files
+
+TARGET_POINTS = 0.17
+# All that a fit at the start of the warm-up can see.
+HISTORY_DAYS = 100
+C_FACTORS = (0.2, 1, 5)
+
+
+def search_alone(loads, states, chances):
+    """The paper's inputs as they stand, with one set of weights for both states."""
+    return np.concatenate([loads_in_same_state(loads, states, chances > 0.5), np.ones((1, *chances.shape))])
+
+
+def chances_alone(loads, states, chances):
+    """VISVM's weights that move with the state, on fixed inputs."""
+    lags = fixed_inputs(loads, states, chances)[:-1]
+    return np.concatenate([lags * chances, lags * (1 - chances), [chances, np.ones_like(chances)]])
+
+
+def compared_models():
+    names = ("visvm", "fixed-svm", "visvm-rbf", "fixed-svm-rbf", "mean7")
+    parts = {"search alone": search_alone, "chances alone": chances_alone}
+    return {name: model_named(name) for name in names} | {
+        label: SvmModel(label, rule, LinearSvr()) for label, rule in parts.items()
+    }
+
+
+def tuning_models():
+    models = [model_named(name) for name in ("visvm", "fixed-svm", "visvm-rbf", "fixed-svm-rbf")]
+    return {
+        f"{model.name}, C={model.svr.c * factor:g}": replace(
+            model, svr=replace(model.svr, c=model.svr.c * factor)
+        )
+        for model in models
+        for factor in C_FACTORS
+    }
+
+
+def print_gain(tally):
+    """VISVM and fixed-svm are the tally's first two models. Returns the gain in points."""
+    sums = np.array(list(tally.sums.values()))[:, :2, 0]
+    sums = sums[in_use(sums[:, 0])]
+    mppe = 100 * sums[..., Sum.ERROR_OVER_PEAK] / sums[..., Sum.INTERVALS_WITH_PEAK]
+    gains = mppe[:, 1] - mppe[:, 0]
+    spread = f" ± {gains.std(ddof=1) / len(gains) ** 0.5:.2f}" if len(gains) > 1 else ""
+    print(f"  VISVM gains {gains.mean():.2f}{spread} points, and wins on {(gains > 0).sum()} of {len(gains)}")
+    return gains.mean()
+
+
+def scikit_learn_milliseconds(data_set, meters=5):
+    """One fit of its RBF SVR, on as many days and inputs as VISVM has."""
+    slots, seconds = 1440 // data_set.minutes, []
+    with read_meter_files([data_set.path], ReadOptions()) as data:
+        for series in fleet_of(data):
+            loads = series.kwh[~np.isnan(series.kwh)][: (TRAINING_DAYS + 7) * slots]
+            if len(loads) == (TRAINING_DAYS + 7) * slots and loads.std() and len(seconds) < meters:
+                days = (loads / loads.std()).reshape(-1, slots)
+                inputs = np.array([days[7 - lag : -lag].ravel() for lag in range(1, 8)]).T
+                started = time.process_time()
+                SVR().fit(inputs, days[7:].ravel())
+                seconds.append(time.process_time() - started)
+    return 1000 * np.mean(seconds)
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("names", nargs="*", help="data sets whose names start so; default: all with a window")
+    parser.add_argument(
+        "--tune", action="store_true", help="try each model's C on the 28 days before the window"
+    )
+    options = parser.parse_args()
+    missed = False
+    for name, data_set in data_sets().items():
+        if not data_set.window or not name.startswith(tuple(options.names or [""])):
+            continue
+        first_day, last_day = (day.toordinal() for day in data_set.window)
+        if options.tune:
+            print_scores(
+                name,
+                *timed_backtest(data_set, tuning_models(), first_day - 28, first_day - 1, HISTORY_DAYS, 3),
+            )
+            continue
+        tally, milliseconds = timed_backtest(data_set, compared_models(), first_day, last_day, HISTORY_DAYS)
+        print_scores(name, tally, milliseconds)
+        gain = print_gain(tally)
+        if name.startswith("london"):
+            missed = gain < TARGET_POINTS
+            print(f"  target, a gain of {TARGET_POINTS}: {'MISSED' if missed else 'met'}")
+            peer = scikit_learn_milliseconds(data_set)
+            ratio = peer / milliseconds["visvm"]
+            print(f"  scikit-learn's RBF SVR: {peer:.0f} ms a fit, {ratio:.0f} times VISVM's meter-day")
+    raise SystemExit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()
