@@ -1,10 +1,11 @@
 """The Prometheus metrics. None has a label for a meter or a group."""
 
 import collections
+from itertools import product
 
 from prometheus_client import Counter, Gauge, Histogram
 
-from forecasting.anomalies.anomaly import Anomaly
+from forecasting.anomalies.anomaly import Anomaly, Kind
 from forecasting.meter.close import Closed
 from forecasting.meter.live import Taken
 
@@ -27,6 +28,26 @@ FLEET_TIME = Gauge("metercast_fleet_time_seconds", "Fleet time as epoch seconds,
 WAITING_HANDOVERS = Gauge(
     "metercast_waiting_handovers", "Queue entries of up to 32 closed days that wait for this forecast agent."
 )
+
+
+def start_at_zero() -> None:
+    """Prometheus sees no increase in a series whose first sample is not zero."""
+    for outcome in ("applied", "duplicate", "late", "aside", "dead_letter"):
+        READINGS.labels(outcome)
+    for cause in ("corrupt_record", "step_raised", "model_raised"):
+        METER_FAULTS.labels(cause)
+    for kind, status in product(Kind, ("open", "closed")):
+        ANOMALIES.labels(kind, status)
+
+
+def by_label(metric: Counter | Gauge | Histogram, suffix: str = "") -> dict[str, float]:
+    """This process's values of a metric with one label, or under "" if it has none."""
+    return {
+        next(iter(sample.labels.values()), ""): sample.value
+        for family in metric.collect()
+        for sample in family.samples
+        if sample.name == family.name + suffix
+    }
 
 
 def count_taken(taken: Taken) -> None:

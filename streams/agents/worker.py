@@ -11,6 +11,7 @@ from pathlib import Path
 
 from streams.agents.context import Agent, Context, Stopped
 from streams.agents.faust_app import add_agent, feed_agent, new_app
+from streams.agents.heartbeat import send_heartbeats
 from streams.agents.servers import warn_of_redis_settings, watch_servers
 from streams.kafka.clients import open_producer
 from streams.kafka.topics import ensure_topics
@@ -56,7 +57,7 @@ async def run_worker(settings: Settings, roles: Collection[str]) -> None:
 
             await opened.enter_async_context(serving(context, listener))
         data_dir = Path(opened.enter_context(tempfile.TemporaryDirectory(prefix="metercast-")))
-        await _run_agents(agents, context, data_dir)
+        await _run_agents(agents, roles, context, data_dir)
     log.info("stopped")
 
 
@@ -66,7 +67,7 @@ async def _announce(context: Context) -> None:
     log.info("ready to work")
 
 
-async def _run_agents(agents: list[Agent], context: Context, data_dir: Path) -> None:
+async def _run_agents(agents: list[Agent], roles: Collection[str], context: Context, data_dir: Path) -> None:
     failures: list[BaseException] = []
     abandoned = asyncio.Event()
 
@@ -90,6 +91,7 @@ async def _run_agents(agents: list[Agent], context: Context, data_dir: Path) -> 
 
     feeds = [asyncio.create_task(feed_agent(*pair, context)) for pair in zip(channels, agents, strict=True)]
     tasks = [*feeds, asyncio.create_task(watch_servers(context)), asyncio.create_task(_announce(context))]
+    tasks.append(asyncio.create_task(send_heartbeats(context, roles)))
     for task in tasks:
         task.add_done_callback(on_done)
     await context.stopping.wait()

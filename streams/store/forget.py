@@ -5,6 +5,7 @@ from forecasting.meter.live import Rules
 from forecasting.meter.registration import forget_meter
 from forecasting.models.catalog import model_named
 from streams.settings import Settings
+from streams.store.anomaly_views import recent_anomalies_of
 from streams.store.connection import Store, open_store
 from streams.store.histories import Closer
 from streams.store.keys import shard_of
@@ -34,9 +35,12 @@ async def _forget(store: Store, closer: Closer, meter_id: str, rules: Rules) -> 
         for field in await store.one("HKEYS", shard.quarantine)
         if field.decode().split(":", 2)[2] == meter_id
     ]
+    recent = await recent_anomalies_of(store, meter_id)
     await store.run(
         [
             ("HDEL", shard.open_anomalies, *(f"{kind}:{meter_id}" for kind in Kind)),
+            ("ZREM", shard.open_index, *(f"{kind}:{meter_id}" for kind in Kind)),
+            *(("ZREM", shard.recent_anomalies, each.stored) for each in recent),
             ("ZREM", shard.due, meter_id),
             *(("HDEL", shard.quarantine, field) for field in kept),
         ]

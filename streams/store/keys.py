@@ -33,6 +33,8 @@ class Shard(Slot):
         self.live = self.key("live")
         self.history = self.key("history")
         self.watch = self.key("watch")
+        # Sorted set of the ids in `live`, all at score 0, so that they are in the order of their text.
+        self.meter_index = self.key("meter-index")
         # Sorted set of meter ids, by the fleet time at which each needs a look.
         self.due = self.key("due")
         # Streams: handovers that wait for the forecast agent, and ledgers that wait for the group agent.
@@ -42,5 +44,8 @@ class Shard(Slot):
         self.applied = self.key("applied")
         # Hash of the anomaly messages that are open.
         self.open_anomalies = self.key("open-anomalies")
+        # Sorted sets: that hash's fields, all at score 0, and the latest anomaly messages by commit time.
+        self.open_index = self.key("open-index")
+        self.recent_anomalies = self.key("recent-anomalies")
         # Hash of records that could not be read or used, kept for inspection.
         self.quarantine = self.key("quarantine")

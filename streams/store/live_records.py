@@ -154,7 +154,7 @@ async def _recover(store: Store, loaded: LiveShard, meter_id: str) -> None:
         live = loaded.lives[meter_id]
         live.timezone = None if history.zone == live.zone else history.zone
         live.zone, live.country, live.stays = history.zone, history.country, history.stays
-        live.registered, live.closed_day = history.stays != [(0, "")], history.last_day
+        live.closed_day = history.last_day
         loaded.recovered[meter_id] = deepcopy(live)
 
 
@@ -162,14 +162,19 @@ def _prepare_commit(loaded: LiveShard) -> None:
     commit, shard, taken, rules = loaded.commit, loaded.shard, loaded.taken, loaded.rules
     commit.expect(shard.live, list(loaded.stored), list(loaded.stored.values()))
     changed: list[str | bytes] = []
+    indexed: list[str | int] = []
     for meter_id, live in loaded.lives.items():
         old = loaded.stored[meter_id]
         if (new := LIVE.encode(live, old)) is not old and (old or live != new_live(rules)):
             changed += (meter_id, new)
+            if not old:
+                indexed += (0, meter_id)
     commit.write_many("HSET", shard.live, changed)
+    commit.write_many("ZADD", shard.meter_index, indexed)
 
     deleted = list(loaded.stored.keys() - loaded.lives.keys())
     commit.write_many("HDEL", shard.live, deleted)
+    commit.write_many("ZREM", shard.meter_index, deleted)
     due = {
         each: next_due(loaded.lives[each], loaded.fleet_time, rules)
         for each in loaded.reschedule - {*deleted}

@@ -1,6 +1,7 @@
 """A meter's records, and the parts of a commit that both steps write."""
 
 import logging
+import time
 import zlib
 from typing import TypeVar
 
@@ -23,6 +24,8 @@ HISTORY = Codec(History)
 WATCH = Codec(bytes)
 HANDOVERS = Codec(list[Handover])
 LEDGER = Codec(Entries)
+
+RECENT_ANOMALIES_A_SHARD = 32
 
 T = TypeVar("T")
 
@@ -61,6 +64,12 @@ def commit_anomalies(commit: Commit, shard: Shard, anomalies: list[tuple[str, An
         field = f"{anomaly.kind}:{meter_id}"
         if anomaly.end is None:
             commit.write("HSET", shard.open_anomalies, field, messages[-1].value)
+            commit.write("ZADD", shard.open_index, 0, field)
         else:
             commit.write("HDEL", shard.open_anomalies, field)
+            commit.write("ZREM", shard.open_index, field)
     commit.publish(messages)
+    if latest := messages[-RECENT_ANOMALIES_A_SHARD:]:
+        pairs = enumerate((each.value for each in latest), time.time_ns() // 1000)
+        commit.write_many("ZADD", shard.recent_anomalies, [part for pair in pairs for part in pair])
+        commit.write("ZREMRANGEBYRANK", shard.recent_anomalies, 0, -RECENT_ANOMALIES_A_SHARD - 1)
