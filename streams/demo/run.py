@@ -31,7 +31,7 @@ LATER_SPEED = 1800
 SECONDS_BETWEEN_LINES = 12
 # How long the worker may publish no forecast before the demo goes on without it. A first run compiles
 # its kernels in that time. Once readings were refused, some forecasts are not to be expected.
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = 300
 PATIENCE_AFTER_REFUSAL_SECONDS = 20
 
 

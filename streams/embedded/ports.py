@@ -28,10 +28,10 @@ def free_port() -> int:
     raise Unavailable(f"no free port on {HOST} between {PORTS.start} and {PORTS.stop}")
 
 
-def reply(port: int, request: bytes) -> bytes:
+def reply(port: int, request: bytes, host: str = HOST) -> bytes:
     """The start of the server's reply, or nothing if it does not answer."""
     try:
-        with socket.create_connection((HOST, port), timeout=2) as connection:
+        with socket.create_connection((host, port), timeout=2) as connection:
             connection.sendall(request)
             return connection.recv(4096)
     except OSError:

@@ -16,7 +16,7 @@ from pydantic import SecretStr
 from forecasting.errors import BadInput
 from streams.embedded.broker import embedded_broker
 from streams.embedded.child import Child
-from streams.embedded.ports import HOST, free_port, is_free
+from streams.embedded.ports import HOST, free_port, is_free, reply
 from streams.embedded.redis_server import embedded_redis
 from streams.embedded.worker import start_worker
 from streams.kafka.topics import ensure_topics
@@ -35,6 +35,12 @@ class Service:
     @property
     def dashboard_url(self) -> str:
         return f"http://{self.settings.http}"
+
+    def wait_until_ready(self) -> None:
+        """Readings may be sent before this returns: they wait in their topic."""
+        host, port = _host_and_port(self.settings.http)
+        probe = b"GET /readyz HTTP/1.0\r\n\r\n"
+        self.worker.wait_until(lambda: reply(port, probe, host)[9:12] == b"200", timeout_seconds=180)
 
 
 @contextmanager
@@ -71,11 +77,14 @@ def interrupt_on_termination() -> None:
             signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
 
 
+def _host_and_port(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    return host.strip("[]"), int(port)
+
+
 def _usable_address(wanted: str) -> str:
-    host, _, port = wanted.rpartition(":")
-    if int(port) and is_free(int(port), host.strip("[]")):
-        return wanted
-    return f"{HOST}:{free_port()}"
+    host, port = _host_and_port(wanted)
+    return wanted if port and is_free(port, host) else f"{HOST}:{free_port()}"
 
 
 def _as_variables(settings: Settings) -> dict[str, str]:

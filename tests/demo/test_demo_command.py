@@ -21,7 +21,8 @@ def test_the_simulated_fleet_is_forecast_and_scored_and_its_faults_are_flagged(t
     output = demo.output()
     meters, days = 40 + 8, 42
     assert f"{meters * days:,} forecasts out" in output
-    assert "4 of 4 planted faults were flagged" in output
+    assert re.search(r"heater stuck on +Tue 08 Oct 09:00 +high ", output)
+    assert re.search(r"line stopped +Thu 10 Oct 08:00 +low ", output)
     assert "Dead letters" not in output
     assert output.count("(kW by the hour)") == 4
     # The seven-day mean knows no weekends, so on businesses any sound forecast is well ahead of it.

@@ -17,7 +17,7 @@ async def forecast_after(output, day, kwh):
         await producer.send_and_wait("metercast.readings.30min", json.dumps(reading).encode())
     topic = "metercast.forecasts"
     async with AIOKafkaConsumer(topic, bootstrap_servers=kafka, auto_offset_reset="earliest") as consumer:
-        return json.loads((await asyncio.wait_for(consumer.getone(), 200)).value)
+        return json.loads((await asyncio.wait_for(consumer.getone(), 120)).value)
 
 
 def test_history_in_the_data_folder_outlasts_a_restart_whatever_servers_the_user_has_set(tmp_path):

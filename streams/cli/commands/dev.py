@@ -24,6 +24,8 @@ def command(
     wanted = load_settings(config)
     interrupt_on_termination()
     with suppress(KeyboardInterrupt), embedded_service(wanted, data_dir) as service:
+        print("Starting the worker...", file=sys.stderr)
+        service.wait_until_ready()
         settings = service.settings
         topics = " or ".join(topic.named(settings.prefix) for topic in READING_TOPICS.values())
         print(

@@ -27,7 +27,7 @@ def scores(results: Results) -> Iterator[RenderableType]:
         table.add_column(heading, justify="right")
     for (minutes,), alike in rows.sort("minutes", descending=True).group_by("minutes", maintain_order=True):
         ours, baseline = score(alike)
-        meters = f"{alike['meter_id'].n_unique()} of {minutes} min"
+        meters = f"{alike['meter_id'].n_unique()} ({minutes} min)"
         table.add_row(meters, results.model, *_percent(ours.nrmse, ours.total, ours.coverage), style="bold")
         table.add_row("", "seven-day mean", *_percent(baseline.nrmse, baseline.total))
     yield table
