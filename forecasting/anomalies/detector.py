@@ -1,4 +1,4 @@
-"""Checks readings against their forecast, as they arrive and again when their day closes.
+"""Checks readings against their meter's limits, as they arrive and again when their day closes.
 
 The close step writes a watch for the coming day. The take step scans that day against it and keeps its
 progress. At the close, `review` goes on from that progress, or from the start if the watch came too
@@ -7,98 +7,155 @@ late, so an episode gets the same start and is announced once whichever step see
 
 from dataclasses import dataclass, field
 
-import msgspec
-import numpy as np
+from forecasting.anomalies.anomaly import Anomaly, Kind
+from forecasting.anomalies.drift import WEEK, Change, add_level, find_change, levels_since
+from forecasting.anomalies.habits import Habits, decode_habits
+from forecasting.anomalies.limits import make_watch
+from forecasting.anomalies.runs import Episode, Progress, Run, decode_progress
+from forecasting.anomalies.scanning import scan
+from forecasting.anomalies.sentences import NEW_NORMAL, UNWATCHED, closing, drift_closing, drift_opening
+from forecasting.anomalies.watch import header_of
+from forecasting.meter.calendar import DAY_SECONDS
+from forecasting.meter.day import Day
 
-from forecasting.anomalies.anomaly import Anomaly, Kind, Severity
-from forecasting.meter.calendar import iso_time
-from forecasting.meter.day import IS_OBSERVED, Day
-from forecasting.meter.forecast import Forecast
-from forecasting.meter.reading import DWH_PER_KWH
-from forecasting.models.interface import Past
+__all__ = ["Review", "make_watch", "review", "scan"]
 
-_OPEN_SECONDS = 6 * 3600
-
-
-class _Run(msgspec.Struct, array_like=True):
-    side: int = 0
-    start: int = 0
-    end: int = 0
-    observed_dwh: float = 0
-    expected_dwh: float = 0
-    opened: bool = False
+# Readings are not kept from the models for ever. A `high` or `low` episode of this length is a lasting
+# change, even if the daily levels are too few to tell. A flatline stays open, but its readings are learned.
+_LONGEST_SECONDS = 10 * DAY_SECONDS
+_LONGEST_FLAT_SECONDS = 2 * WEEK * DAY_SECONDS
+_DRIFT_OPEN_SECONDS = 2 * DAY_SECONDS
 
 
-class _Watch(msgspec.Struct, array_like=True):
-    start: int
-    minutes: int
-    band: bytes
-    run: _Run
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Review:
     # What the detector keeps of this meter from day to day.
-    habits: bytes
+    habits: bytes = b""
     anomalies: list[Anomaly] = field(default_factory=list)
     # (start, end) of readings that must not teach the models, in this day or earlier ones.
     faulty: list[tuple[int, int]] = field(default_factory=list)
+    # Readings that were called faulty and have proved to be the meter's new normal. This overrules `faulty`.
+    trusted: list[tuple[int, int]] = field(default_factory=list)
     # The first day of a lasting change, on the day that it is found.
     changed_on: int | None = None
 
 
-def scan(watch: bytes, progress: bytes, day: Day, anomalies: list[Anomaly]) -> bytes:
-    """Check the open day's readings past `progress` (empty at first), and return the new progress."""
-    watched = msgspec.msgpack.decode(watch, type=_Watch)
-    if (watched.start, watched.minutes) != (day.start, day.minutes):
-        return progress
-    position, run = msgspec.msgpack.decode(progress, type=tuple[int, _Run]) if progress else (0, watched.run)
-    low, mean, high = np.frombuffer(watched.band, np.float32).reshape(3, -1).tolist()
-    observed = day.marks.translate(IS_OBSERVED)
-    stop = observed.rfind(1) + 1
-    for index in range(position, stop):
-        if not observed[index]:
-            continue
-        net, start = day.net_dwh[index], day.start + index * 60 * day.minutes
-        side = (net > high[index]) - (net < low[index])
-        if side != run.side:
-            if run.opened:
-                anomalies.append(_announce(run, run.end))
-            run = _Run(side, start)
-        run.end = start + 60 * day.minutes
-        run.observed_dwh += net
-        run.expected_dwh += mean[index]
-        if side and not run.opened and run.end - run.start >= _OPEN_SECONDS:
-            run.opened = True
-            anomalies.append(_announce(run, None))
-    return msgspec.msgpack.encode((max(position, stop), run))
-
-
 def review(habits: bytes, watch: bytes, progress: bytes, day: Day, announce: bool) -> Review:
-    """Finish a closed day. With `announce` false, as in an import, no episode may be left open."""
-    anomalies: list[Anomaly] = []
+    """Finish a closed day. With `announce` false, as in an import, no episode opens or is left open."""
+    kept, found = decode_habits(habits), Review()
+    was_open = set() if announce else _announced(kept, progress)
+    state = _finish_scan(kept.progress, watch, progress, day, found.anomalies)
+    flat = any(each.kind == Kind.FLATLINE for each in state.ended) or bool(state.flat and state.flat.end)
+    _judge_readings(kept, state, day, found)
+    if not flat:
+        kept.levels = add_level(kept.levels, day)
+        if change := find_change(kept.levels) or _outlasted(state):
+            _take_change(change, kept, state, day, found)
+    if kept.drift and (day.end >= kept.drift.end or not announce):
+        _close_drift(kept, day, found)
     if not announce:
-        return Review(b"")
-    progress = scan(watch, progress, day, anomalies) if watch else progress
+        _hush(state, was_open, found)
+    kept.progress = state.carried()
+    found.habits = kept.encode()
+    return found
+
+
+def _finish_scan(
+    carried: Progress, watch: bytes, progress: bytes, day: Day, anomalies: list[Anomaly]
+) -> Progress:
+    header = header_of(watch) if watch else None
+    if header and header.start == day.start:
+        # Readings that came out of order may have been passed over. While nothing has been published, the
+        # day can be scanned again.
+        if progress and (so_far := decode_progress(progress)).skipped and not so_far.eventful:
+            progress = b""
+        progress = scan(watch, progress, day, anomalies)
     if not progress:
-        return Review(habits)
-    _, run = msgspec.msgpack.decode(progress, type=tuple[int, _Run])
-    return Review(msgspec.msgpack.encode(run), anomalies)
+        return carried
+    state = decode_progress(progress)
+    known = {(kind, run.start) for kind, run in state.episodes()} | {each[:2] for each in state.ended}
+    for kind, run in carried.episodes():
+        # The take step began from an older watch, as it can when a meter changes zone.
+        if run.announced and (kind, run.start) not in known:
+            anomalies.append(closing(kind, run, UNWATCHED))
+    if header and not header.high_gain:
+        _end_runs(state, UNWATCHED, anomalies)
+    return state
 
 
-def make_watch(habits: bytes, past: Past, forecast: Forecast) -> bytes:
-    """What `scan` needs for the forecast's first day. It is made again when the forecast is revised."""
-    mean, p10, _, p90 = forecast.curves_dwh()[:, : forecast.first_day_intervals]
-    band = np.array([p10, mean, p90], np.float32).tobytes()
-    run = msgspec.msgpack.decode(habits, type=_Run) if habits else _Run()
-    return msgspec.msgpack.encode(_Watch(forecast.start, forecast.minutes, band, run))
+def _judge_readings(habits: Habits, state: Progress, day: Day, found: Review) -> None:
+    habits.remember(state.ended, day.end)
+    for episode in state.ended:
+        if habit := habits.habit_of(episode):
+            found.trusted += [each[1:] for each in habit]
+        elif episode.end - episode.start < _LONGEST_FLAT_SECONDS:
+            found.faulty.append(episode[1:])
+    for kind, run in state.episodes():
+        if run.end - run.start < _LONGEST_FLAT_SECONDS or kind != Kind.FLATLINE:
+            found.faulty.append((run.start, run.end))
+        elif run.expected_dwh and habits.levels:
+            habits.levels = b""
+            found.trusted.append((run.start, run.end))
+            found.changed_on = _day_of(run.start, day)
 
 
-def _announce(run: _Run, end: int | None) -> Anomaly:
-    kind, where = (Kind.HIGH, "above") if run.side > 0 else (Kind.LOW, "below")
-    observed, expected = run.observed_dwh / DWH_PER_KWH, run.expected_dwh / DWH_PER_KWH
-    message = (
-        f"Load was {where} its forecast band from {iso_time(run.start)} to {iso_time(run.end)}: "
-        f"{observed:,.2f} kWh where {expected:,.2f} kWh was expected."
+def _outlasted(state: Progress) -> Change | None:
+    for run in (state.high, state.low):
+        if run and run.end - run.start >= _LONGEST_SECONDS:
+            days = (run.end - run.start) / DAY_SECONDS
+            return Change(run.start, round(run.expected_dwh / days), round(run.observed_dwh / days))
+    return None
+
+
+def _take_change(change: Change, habits: Habits, state: Progress, day: Day, found: Review) -> None:
+    lasting = [*habits.episodes, *_end_runs(state, NEW_NORMAL, found.anomalies)]
+    lasting = [each for each in lasting if each.kind != Kind.FLATLINE and each.end > change.start]
+    found.trusted += [each[1:] for each in lasting]
+    found.changed_on = _day_of(change.start, day)
+    habits.episodes = [each for each in habits.episodes if each not in lasting]
+    habits.levels = levels_since(habits.levels, change.start)
+    if habits.drift:
+        _close_drift(habits, day, found)
+    end = day.end + _DRIFT_OPEN_SECONDS - DAY_SECONDS // 2
+    habits.drift = Run(
+        change.start, end, end=end, observed_dwh=change.after_dwh, expected_dwh=change.before_dwh
     )
-    return Anomaly(kind, run.start, end, Severity.WARNING, observed, expected, message)
+    found.anomalies.append(drift_opening(habits.drift))
+
+
+def _close_drift(habits: Habits, day: Day, found: Review) -> None:
+    if run := habits.drift:
+        run.end = max(day.end, run.start)
+        found.anomalies.append(drift_closing(run))
+    habits.drift = None
+
+
+def _end_runs(state: Progress, outcome: str, anomalies: list[Anomaly]) -> list[Episode]:
+    """End the runs of high and low readings, and return those that were episodes."""
+    runs = [(kind, run) for kind, run in state.episodes() if kind != Kind.FLATLINE]
+    anomalies += [closing(kind, run, outcome) for kind, run in runs if run.announced]
+    state.high = state.low = None
+    return [Episode(kind, run.start, run.end) for kind, run in runs]
+
+
+def _announced(habits: Habits, progress: bytes) -> set[tuple[Kind, int]]:
+    runs = habits.progress.episodes() + (decode_progress(progress).episodes() if progress else [])
+    announced = {(kind, run.start) for kind, run in runs if run.announced}
+    return announced | {(Kind.DRIFT, habits.drift.start)} if habits.drift else announced
+
+
+def _hush(state: Progress, was_open: set[tuple[Kind, int]], found: Review) -> None:
+    """Close what operators have been told of. Any other episode is announced if live readings carry it on."""
+    found.anomalies = [
+        each for each in found.anomalies if each.end is not None and (each.kind, each.start) in was_open
+    ]
+    for kind, run in state.episodes():
+        if (kind, run.start) in was_open:
+            found.anomalies.append(closing(kind, run, UNWATCHED))
+            state.drop(kind)
+        run.announced = False
+
+
+def _day_of(instant: int, day: Day) -> int:
+    """The day whose midnight is nearest: that is the first which a change mostly fills."""
+    return min(day.day, day.day + round((instant - day.start) / DAY_SECONDS))

@@ -6,7 +6,7 @@ This needs no forecast, so it is decided as a reading arrives, before any group 
 import msgspec
 
 from forecasting.anomalies.anomaly import Anomaly, Kind, Severity
-from forecasting.meter.calendar import DAY_SECONDS, iso_time
+from forecasting.meter.calendar import DAY_SECONDS, HOUR_SECONDS, iso_time
 from forecasting.meter.reading import DWH_PER_KWH
 
 # The limit is a multiple of the peak plus an allowance, so that a vacant home may still fill up. The
@@ -14,9 +14,12 @@ from forecasting.meter.reading import DWH_PER_KWH
 _YOUNG_DAYS = 7
 _YOUNG_MULTIPLE, _MULTIPLE = 100, 10
 _ALLOWANCE_KW = 50
-# Readings that stay past that limit for this long are the meter's new level.
+# Readings that are past that limit for this long in all are the meter's new level. Some of the time is
+# forgiven each day, so that a new shift of work adds up to it and a daily glitch does not.
 _NEW_LEVEL_SECONDS = DAY_SECONDS
+_FORGIVEN_SECONDS_A_DAY = 2 * HOUR_SECONDS
 _PEAK_KEPT_A_DAY = 0.995
+_MOST_ENDED = 16
 
 
 class Envelope(msgspec.Struct, array_like=True, gc=False):
@@ -26,6 +29,9 @@ class Envelope(msgspec.Struct, array_like=True, gc=False):
     days: int = 0
     # The open episode: its start, the end of its last reading and its energy.
     episode: tuple[int, int, float] | None = None
+    # The start and end of the latest ones before it, so that a reading that is sent again opens no other.
+    ended: tuple[tuple[int, int], ...] = ()
+    past_limit_seconds: int = 0
 
     def admits(self, largest_dwh: int, minutes: int) -> bool:
         """Take in a load that is plausible and closes no episode. Any other must go to `judge`."""
@@ -43,6 +49,8 @@ class Envelope(msgspec.Struct, array_like=True, gc=False):
     def pass_day(self) -> None:
         self.peak_kw *= _PEAK_KEPT_A_DAY
         self.days += self.peak_kw > 0
+        if self.past_limit_seconds and not self.episode:
+            self.past_limit_seconds = max(0, self.past_limit_seconds - _FORGIVEN_SECONDS_A_DAY)
 
     def limit_kw(self) -> float:
         if self.capacity_kw is not None:
@@ -57,25 +65,33 @@ class Envelope(msgspec.Struct, array_like=True, gc=False):
     def judge(self, start: int, minutes: int, net_dwh: int, newest: bool, anomalies: list[Anomaly]) -> bool:
         """Whether the reading is plausible. `newest` is false for a late, repeated or corrected one."""
         end, kwh = start + 60 * minutes, net_dwh / DWH_PER_KWH
-        lasting = self.episode and newest and start - self.episode[0] >= _NEW_LEVEL_SECONDS
-        if self.allows(net_dwh, minutes) or (lasting and self.capacity_kw is None and self._unbroken(start)):
-            if self.episode and (newest or start == self.episode[0] == self.episode[1] - 60 * minutes):
-                anomalies.append(self._closing(*self.episode))
+        allowed = self.allows(net_dwh, minutes)
+        lasting = newest and self.capacity_kw is None and self.past_limit_seconds >= _NEW_LEVEL_SECONDS
+        if allowed or lasting:
+            if self.episode and (newest or self.episode[:2] == (start, end)):
+                outcome = "" if allowed else " They have lasted, so this level is now taken as real."
+                anomalies.append(self._closing(*self.episode, outcome))
                 self.episode = None
             self.peak_kw = max(self.peak_kw, _kw(abs(net_dwh), minutes))
+            self.past_limit_seconds *= allowed
             return True
-        if self.episode is None or (not newest and start < self.episode[0]):
-            anomalies.append(self._opening(start, minutes, kwh))
-            if newest:
-                self.episode = (start, end, kwh)
-            else:
-                anomalies.append(self._closing(start, end, kwh))
-        elif newest:
-            self.episode = (self.episode[0], end, self.episode[2] + kwh)
+        if newest:
+            if self.episode is None:
+                anomalies.append(self._opening(start, minutes, kwh))
+            since, _, total_kwh = self.episode or (start, start, 0.0)
+            self.episode = (since, end, total_kwh + kwh)
+            self.past_limit_seconds += end - start
+        elif not self._covers(start, end):
+            anomalies += [self._opening(start, minutes, kwh), self._closing(start, end, kwh)]
         return False
 
-    def _unbroken(self, start: int) -> bool:
-        return self.episode is not None and self.episode[1] == start
+    def _covers(self, start: int, end: int) -> bool:
+        """Whether a late reading belongs to a known episode. One that follows on from it extends it."""
+        for index, (first, last) in enumerate(self.ended):
+            if first <= start <= last:
+                self.ended = (*self.ended[:index], (first, max(last, end)), *self.ended[index + 1 :])
+                return True
+        return self.episode is not None and start >= self.episode[0]
 
     def _opening(self, start: int, minutes: int, kwh: float) -> Anomaly:
         bound = (
@@ -84,14 +100,15 @@ class Envelope(msgspec.Struct, array_like=True, gc=False):
             else f"past this meter's capacity of {self.capacity_kw:,.1f} kW"
         )
         message = (
-            f"The reading of {kwh:,.3f} kWh at {iso_time(start)} means {kwh * 60 / minutes:,.1f} kW, {bound}. "
-            "It is stored, but left out of forecasts and group totals."
+            f"The reading of {kwh:,.3f} kWh at {iso_time(start)} means {kwh * 60 / minutes:,.1f} kW, "
+            f"{bound}. It is stored, but left out of forecasts and group totals."
         )
         limit_kwh = self.limit_kw() * minutes / 60
         return Anomaly(Kind.IMPLAUSIBLE, start, None, Severity.CRITICAL, kwh, limit_kwh, message)
 
-    def _closing(self, start: int, end: int, kwh: float) -> Anomaly:
-        message = f"The implausible readings from {iso_time(start)} ended at {iso_time(end)}."
+    def _closing(self, start: int, end: int, kwh: float, outcome: str = "") -> Anomaly:
+        self.ended = (*self.ended, (start, end))[-_MOST_ENDED:]
+        message = f"The implausible readings from {iso_time(start)} ended at {iso_time(end)}.{outcome}"
         return Anomaly(Kind.IMPLAUSIBLE, start, end, Severity.CRITICAL, kwh, None, message)
 
 

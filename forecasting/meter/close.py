@@ -9,7 +9,10 @@ import numpy as np
 
 from forecasting.anomalies.anomaly import Anomaly
 from forecasting.anomalies.detector import make_watch, review
+from forecasting.arrays import Floats
+from forecasting.evaluation.day_ahead import SCORED_DAYS
 from forecasting.groups.ledger import Ledger
+from forecasting.groups.offers import make_offer
 from forecasting.meter.forecast import Forecast, forecast_from
 from forecasting.meter.history import History, book_forecast, book_history, take_handover
 from forecasting.meter.live import Handover, Mode, Rules
@@ -29,6 +32,8 @@ class Closed:
     lessons: list[bytes] = field(default_factory=list)
     # Meters whose model raised, and that got the fallback.
     failures: list[tuple[str, Exception]] = field(default_factory=list)
+    # Forecasts whose first day has closed, each with the (days, slots) of that day and the week before.
+    to_score: list[tuple[Forecast, Floats]] = field(default_factory=list, compare=False)
 
 
 @dataclass(slots=True)
@@ -69,6 +74,7 @@ def _walk(meter: Closing, model_name: str, rules: Rules) -> Iterator[_Request]:
         if handover.mode == Mode.FORGET:
             if meter.history:
                 book_history(meter.history, meter.events.ledger, -1)
+                meter.events.ledger.offer(meter.history.stays[-1][1], meter.meter_id, None)
             meter.history, meter.watch, amended = None, b"", None
             continue
         history = meter.history = meter.history or History(handover.zone, handover.stays)
@@ -98,6 +104,8 @@ def _review(meter: Closing, history: History, handover: Handover) -> None:
         history.changed_on = found.changed_on or history.changed_on
         for start, end in found.faulty:
             history.distrust(start, end)
+        for start, end in found.trusted:
+            history.distrust(start, end, faulty=False)
         meter.events.anomalies += [(meter.meter_id, anomaly) for anomaly in found.anomalies]
 
 
@@ -112,6 +120,8 @@ def _request(
     if history.model != model_name:
         history.model, history.memory = model_name, b""
     window = window_of(history)
+    if learn and mode == Mode.LIVE and history.forecast and history.forecast.day == history.last_day:
+        meter.events.to_score.append((history.forecast, window[-SCORED_DAYS:].copy()))
     seen = ~np.isnan(window)
     if (learn and seen[-1].any()) or (not history.mixture and seen.any()):
         history.mixture = update_mixture(history.mixture, window[-1][seen[-1]], window[seen])
@@ -141,20 +151,25 @@ def _store(request: _Request, outcome: Outcome | Exception, model_name: str) -> 
     try:
         if isinstance(outcome, Exception):
             raise outcome
-        forecast = forecast_from(outcome.prediction, history.zone, day, revision)
+        prediction = outcome.prediction
+        forecast = forecast_from(prediction, history.zone, day, revision)
         history.memory = outcome.memory
         if outcome.lesson:
             meter.events.lessons.append(outcome.lesson)
     except Exception as error:
         meter.events.failures.append((meter.meter_id, error))
-        forecast = forecast_from(fallback_prediction(past, model_name), history.zone, day, revision)
+        prediction = fallback_prediction(past, model_name)
+        forecast = forecast_from(prediction, history.zone, day, revision)
 
+    if mode != Mode.WARM_UP:
+        offer = make_offer(forecast.start, prediction.kwh, past.loads, past.states)
+        meter.events.ledger.offer(history.stays[-1][1], meter.meter_id, offer)
     if old and old.day == day:
         if (forecast.start, forecast.step_dwh, forecast.steps) == (old.start, old.step_dwh, old.steps):
             return
         forecast = msgspec.structs.replace(forecast, revision=revision + 1)
-    book_forecast(history, meter.events.ledger, -1, since=forecast.start)
-    history.forecast = forecast
+    book_forecast(history, meter.events.ledger, -1, since=forecast.start, day=day)
+    history.forecast, history.booked_from = forecast, max(history.booked_from, forecast.start)
     book_forecast(history, meter.events.ledger, 1)
     meter.watch = make_watch(history.habits, past, forecast)
     if mode != Mode.WARM_UP:

@@ -111,14 +111,18 @@ class Day(msgspec.Struct, array_like=True, gc=False):
             return self.net_dwh.copy(), counts
         return [net * count for net, count in zip(self.net_dwh, counts, strict=True)], counts
 
-    def distrust(self, start: int, end: int) -> None:
-        """Keep the intervals from `start` to `end` from the models."""
+    def distrust(self, start: int, end: int, faulty: bool = True) -> None:
+        """Keep the intervals from `start` to `end` from the models, or give them back."""
         step = 60 * self.minutes
         for index in range(
             max(0, (start - self.start) // step), min(len(self.marks), (end - self.start) // step)
         ):
-            if self.marks[index]:
-                self.marks[index] |= UNTRUSTED
+            marks = self.marks[index]
+            if marks and faulty:
+                self.marks[index] = marks | UNTRUSTED
+            # What was spread over a gap in the register stays untrusted.
+            elif not (marks & DERIVED and marks & ESTIMATED):
+                self.marks[index] = marks & ~UNTRUSTED
 
     def _halve(self) -> None:
         whole = list(self.intervals())

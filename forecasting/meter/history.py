@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from forecasting.arrays import Floats
-from forecasting.groups.ledger import Account, Ledger
+from forecasting.groups.ledger import Ledger
 from forecasting.groups.placement import Stays, placed_at
 from forecasting.meter.calendar import EXACT_DAYS, day_at
 from forecasting.meter.day import IS_COUNTED, Day, cut_into_days
@@ -40,6 +40,8 @@ class History(msgspec.Struct, array_like=True):
     habits: bytes = b""
     changed_on: int | None = None
     forecast: Forecast | None = None
+    # Group forecasts count it from here: its start, unless a change of zone moved that back.
+    booked_from: int = 0
 
     @property
     def first_exact_day(self) -> int:
@@ -58,11 +60,11 @@ class History(msgspec.Struct, array_like=True):
         replaces = index < len(self.exact) and self.exact[index].day == day.day
         self.exact[index : index + replaces] = [pack(day)]
 
-    def distrust(self, start: int, end: int) -> None:
+    def distrust(self, start: int, end: int, faulty: bool = True) -> None:
         first, last = day_at(self.zone, start).day, day_at(self.zone, end - 1).day
         for packed in self.exact[self._index(first) : self._index(last + 1)]:
             day = unpack(packed, self.zone)
-            day.distrust(start, end)
+            day.distrust(start, end, faulty)
             self.store_exact(day)
 
     def _index(self, day: int) -> int:
@@ -75,6 +77,7 @@ def take_handover(history: History, handover: Handover, rules: Rules, ledger: Le
     history.country = handover.country
     if history.stays != handover.stays:
         book_history(history, ledger, -1)
+        ledger.offer(history.stays[-1][1], handover.meter_id, None)
         history.stays = handover.stays
         book_history(history, ledger, 1)
         changed = True
@@ -116,14 +119,15 @@ def book_history(history: History, ledger: Ledger, sign: int) -> None:
     book_forecast(history, ledger, sign)
 
 
-def book_forecast(history: History, ledger: Ledger, sign: int, since: int = 0) -> None:
-    """Add the stored forecast to its groups' forecasts, or take it out, from an instant on."""
+def book_forecast(history: History, ledger: Ledger, sign: int, since: int = 0, day: int = 0) -> None:
+    """Add the stored forecast to its groups' forecasts, or take it out, from an instant and a day on."""
     if forecast := history.forecast:
         step = 60 * forecast.minutes
-        skipped = max(0, (since - forecast.start) // step)
+        skipped = max(0, (since - forecast.start) // step, -((forecast.start - history.booked_from) // step))
         if mean := forecast.curves_dwh()[0, skipped:].tolist():
             start, placement = forecast.start + skipped * step, history.stays[-1][1]
-            ledger.book(Account.FORECAST, placement, start, forecast.minutes, mean, [1] * len(mean), sign)
+            issued = sign if day <= forecast.day else 0
+            ledger.book_forecast(placement, max(day, forecast.day), start, forecast.minutes, mean, sign, issued)
 
 
 def _merge(history: History, day: Day, ledger: Ledger, booked: bool) -> bool:
@@ -180,7 +184,7 @@ def _compress(history: History, rules: Rules) -> None:
     """Replace the days that have left the exact window with their load features."""
     while history.exact and history.exact[0].day < history.first_exact_day:
         day = unpack(history.exact.pop(0), history.zone)
-        store_older(history.older, [_as_older(history, day, _loads_of(day))])
+        store_older(history.older, [as_older(history, day, loads_of(day))])
         keep_latest(history.older, rules.history_days - EXACT_DAYS)
 
 
@@ -189,7 +193,7 @@ def _merge_older(history: History, days: list[Day], rules: Rules, ledger: Ledger
     stored = {each.day: each for each in older_days(history.older)}
     merged = []
     for day in sorted(days, key=lambda each: each.day):
-        loads, old = _loads_of(day), stored.get(day.day)
+        loads, old = loads_of(day), stored.get(day.day)
         unseen = ~np.isnan(loads)
         if old:
             old_loads = old.loads()
@@ -199,18 +203,18 @@ def _merge_older(history: History, days: list[Day], rules: Rules, ledger: Ledger
         for index in np.flatnonzero(unseen).tolist():
             start = day.start + index * 60 * day.minutes
             ledger.book_interval(placed_at(history.stays, start), start, day.minutes, day.net_dwh[index], 1)
-        merged.append(_as_older(history, day, loads))
+        merged.append(as_older(history, day, loads))
     store_older(history.older, merged)
     keep_latest(history.older, rules.history_days - EXACT_DAYS)
 
 
-def _loads_of(day: Day) -> Floats:
+def loads_of(day: Day) -> Floats:
     loads: Floats = np.array(day.net_dwh) / DWH_PER_KWH
     loads[np.frombuffer(day.marks.translate(IS_COUNTED), np.uint8) == 0] = np.nan
     return loads
 
 
-def _as_older(history: History, day: Day, loads: Floats) -> OlderDay:
+def as_older(history: History, day: Day, loads: Floats) -> OlderDay:
     if history.mixture and history.minutes == day.minutes:
         threshold = threshold_kwh(history.mixture)
     else:

@@ -1,0 +1,51 @@
+"""What the detector keeps of a meter from day to day."""
+
+import msgspec
+
+from forecasting.anomalies.runs import Episode, Progress, Run
+from forecasting.formats import refuse_newer
+from forecasting.meter.calendar import DAY_SECONDS, EXACT_DAYS, HOUR_SECONDS
+
+_VERSION = 1
+_MOST_EPISODES = 8
+# So many episodes of one kind that start at about the same time of day are a new habit, not a fault.
+_HABIT_EPISODES = 3
+_HABIT_SECONDS = 3 * HOUR_SECONDS
+
+
+class Habits(msgspec.Struct, array_like=True):
+    progress: Progress = msgspec.field(default_factory=Progress)
+    # The latest that have ended inside the exact window, oldest first.
+    episodes: list[Episode] = []
+    # The mean load of each day since the last lasting change, as `drift` packs it.
+    levels: bytes = b""
+    # The open `drift` episode. It closes at its `end`.
+    drift: Run | None = None
+
+    def encode(self) -> bytes:
+        return bytes((_VERSION,)) + _encode(self)
+
+    def remember(self, ended: tuple[Episode, ...], now: int) -> None:
+        if self.episodes or ended:
+            since = now - EXACT_DAYS * DAY_SECONDS
+            self.episodes = [each for each in (*self.episodes, *ended) if each.end > since][-_MOST_EPISODES:]
+
+    def habit_of(self, episode: Episode) -> list[Episode]:
+        """The remembered episodes that are like this one, if they are enough to make a habit."""
+        alike = [
+            each
+            for each in self.episodes
+            if each.kind == episode.kind
+            and (each.start - episode.start + _HABIT_SECONDS) % DAY_SECONDS <= 2 * _HABIT_SECONDS
+            and 1 / 2 <= (each.end - each.start) / (episode.end - episode.start) <= 2
+        ]
+        return alike if len(alike) >= _HABIT_EPISODES else []
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Habits).decode
+
+
+def decode_habits(stored: bytes) -> Habits:
+    refuse_newer(stored, _VERSION, "A meter's anomaly record")
+    return _decode(stored[1:]) if stored else Habits()

@@ -1,0 +1,162 @@
+"""Sets the limits of a meter's coming day from its own past, and packs them into a watch."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.anomalies.anomaly import Kind
+from forecasting.anomalies.habits import Habits, decode_habits
+from forecasting.anomalies.runs import encode_progress
+from forecasting.anomalies.usual import Usual, usual_of
+from forecasting.anomalies.watch import FLAG_BITS, HEADER, REPEAT_IS_USUAL, VERSION, ZERO_IS_USUAL, Header
+from forecasting.arrays import Bools, Floats, Ints
+from forecasting.kernels import kernel
+from forecasting.meter.calendar import DAY_SECONDS, EXACT_DAYS
+from forecasting.meter.forecast import Forecast
+from forecasting.meter.reading import DWH_PER_KWH
+from forecasting.models.day_types import HOLIDAY, DayType, describe_day
+from forecasting.models.interface import Past
+
+# Days' worth of readings before `high` and `low` are checked, and before `flatline` is.
+_FEWEST_DAYS = 5.9
+_FEWEST_FLAT_DAYS = 2.5
+# An episode opens at this many hours times relative excess: a base that grows with the meter's deviation,
+# plus shares of the two largest runs that it has had unflagged, up to a most. For `high`, then `low`.
+_BASE = (0.25, 0.6)
+_BASE_A_DEVIATION = (0.25, 1.2)
+_SHARE_OF_LARGEST = (0.5, 0.25)
+_SHARE_OF_SECOND = (0.45, 0.45)
+_MOST = (2.2, 5.0)
+# What the meter has done twice is never enough.
+_PAST_SECOND = 1.1
+# A short history has seen less of what the meter does.
+_YOUTH = 0.1
+# Odd days come in spells, such as a heat wave, so each episode raises the bar for a while.
+_RAISE = (0.9, 0.9)
+_RAISE_KEPT_A_DAY = 0.92
+_FLAT_HOURS = (2.0, 2.5)
+_PAST_LONGEST_FLAT = 1.5
+_SPIKE_MULTIPLE, _SPIKE_ALLOWANCE_KW = 3.0, 5.0
+_LARGEST_STEPS = np.iinfo(np.int16).max
+
+
+def make_watch(habits: bytes, past: Past, forecast: Forecast) -> bytes:
+    """What `scan` needs for the forecast's first day. It is made again when the forecast is revised."""
+    kept = decode_habits(habits)
+    calendar = _calendar(past.country, past.last_day, len(past.loads))
+    usual, (first_type, second_type) = _usual_since_change(past, calendar), calendar.coming
+    hours, days = forecast.minutes / 60, usual.days.tolist()
+    seen_days, knows_day = sum(days), min(days[first_type], days[second_type]) > 0.5
+
+    high_gain = low_gain = zero_gain = stuck_gain = 0.0
+    if seen_days >= _FEWEST_DAYS and knows_day:
+        high_gain, low_gain = (hours / _bar(side, usual, seen_days, kept, forecast.start) for side in (0, 1))
+    if seen_days >= _FEWEST_FLAT_DAYS and knows_day:
+        zero_gain, stuck_gain = (
+            1 / max(least / hours, _PAST_LONGEST_FLAT * longest + 1)
+            for least, longest in zip(_FLAT_HOURS, usual.longest_flat.tolist(), strict=True)
+        )
+
+    rows = np.empty((forecast.first_day_intervals, 3), "<i2")
+    mean_dwh = np.frombuffer(forecast.steps, "<i2", len(rows)) * float(forecast.step_dwh)
+    step_dwh, top_dwh = _fill_rows(usual.limits_kwh, usual.flat, first_type, second_type, mean_dwh, rows)
+    header = Header(
+        VERSION,
+        forecast.start,
+        forecast.minutes,
+        len(rows),
+        step_dwh,
+        2 * usual.softening_kwh * DWH_PER_KWH,
+        high_gain,
+        low_gain,
+        zero_gain,
+        stuck_gain,
+        usual.zero_kwh * DWH_PER_KWH,
+        top_dwh,
+        (_SPIKE_MULTIPLE * usual.peak_kwh + _SPIKE_ALLOWANCE_KW * hours) * DWH_PER_KWH,
+    )
+    return HEADER.pack(*header) + rows.tobytes() + encode_progress(kept.progress)
+
+
+class _Calendar(NamedTuple):
+    # (days,): the type of each past day.
+    types: Ints
+    # (days, 1): false for holidays and the like, on which a site may work or not. None if there are none.
+    ordinary: Bools | None
+    # Two types that the coming day may pass for. They differ only if it is not ordinary.
+    coming: tuple[int, int]
+
+
+@lru_cache(maxsize=1 << 10)
+def _calendar(country: str | None, last_day: int, count: int) -> _Calendar:
+    days = [describe_day(country, day) for day in range(last_day + 1 - count, last_day + 2)]
+    *ordinary, is_ordinary = (not (day.bridge or day.year_end or day.weekday == HOLIDAY) for day in days)
+    first, second = (days[-1].type, days[-1].type) if is_ordinary else (DayType.WORKING, DayType.REST)
+    types = np.array([day.type for day in days[:-1]], np.int64)
+    return _Calendar(types, None if all(ordinary) else np.array(ordinary)[:, None], (int(first), int(second)))
+
+
+def _usual_since_change(past: Past, calendar: _Calendar) -> Usual:
+    """After a lasting change the new level is usual. So is the old: people come back from their holidays."""
+    observed = past.observed if calendar.ordinary is None else past.observed & calendar.ordinary
+    split = (past.changed_on or 0) - (past.last_day + 1 - len(past.loads))
+    if not 0 < split < len(past.loads):
+        return usual_of(past.loads, observed, calendar.types)
+    old, new = (
+        usual_of(past.loads[part], observed[part], calendar.types[part])
+        for part in (slice(split), slice(split, None))
+    )
+    if old.days.sum() < _FEWEST_DAYS or not old.days.all():
+        return new
+    np.maximum(new.limits_kwh[0], old.limits_kwh[0], out=new.limits_kwh[0])
+    np.minimum(new.limits_kwh[1], old.limits_kwh[1], out=new.limits_kwh[1])
+    return new._replace(
+        excesses=np.maximum(new.excesses, old.excesses),
+        deviation=max(new.deviation, old.deviation),
+        peak_kwh=max(new.peak_kwh, old.peak_kwh),
+    )
+
+
+def _bar(side: int, usual: Usual, seen_days: float, habits: Habits, now: int) -> float:
+    largest, second = usual.excesses[side].tolist()
+    # In under two weeks, what the meter does every week has come only once.
+    second = second if seen_days > 13 else largest
+    bar = _BASE[side] + _BASE_A_DEVIATION[side] * usual.deviation
+    bar += _SHARE_OF_LARGEST[side] * largest + _SHARE_OF_SECOND[side] * second
+    bar = max(min(bar, _MOST[side]), _PAST_SECOND * second) * (1 + _YOUTH * (EXACT_DAYS / seen_days - 1))
+    kind, spell = Kind.LOW if side else Kind.HIGH, 0.0
+    for episode in habits.episodes:
+        if episode.kind == kind:
+            spell += _RAISE_KEPT_A_DAY ** max(0.0, (now - episode.end) / DAY_SECONDS)
+    return float(bar * (1 + _RAISE[side] * spell))
+
+
+@kernel
+def _fill_rows(
+    limits_kwh: Floats, flat: Bools, first_type: int, second_type: int, mean_dwh: Floats, rows: Ints
+) -> tuple[float, float]:
+    """Return the rows' unit and the highest ceiling. The forecast is always inside the limits."""
+    slots, intervals = limits_kwh.shape[2], len(rows)
+    ceilings, floors, flags = np.empty(intervals), np.empty(intervals), np.zeros(intervals, np.int64)
+    largest, top = 1.0, -np.inf
+    for index in range(intervals):
+        ceiling = floor = mean_dwh[index]
+        # On the day of a clock change, an interval's slot counts from either the day's start or its end.
+        for place in (index, index + slots - intervals):
+            slot = min(max(place, 0), slots - 1)
+            for kind in (first_type, second_type):
+                ceiling = max(ceiling, limits_kwh[0, kind, slot] * DWH_PER_KWH)
+                floor = min(floor, limits_kwh[1, kind, slot] * DWH_PER_KWH)
+                flags[index] |= ZERO_IS_USUAL * flat[0, kind, slot] + REPEAT_IS_USUAL * flat[1, kind, slot]
+        ceilings[index], floors[index] = ceiling, floor
+        largest = max(largest, abs(mean_dwh[index]) * (1 << FLAG_BITS))
+        if ceiling < np.inf:
+            largest, top = max(largest, abs(ceiling), abs(floor)), max(top, ceiling)
+    # A whole number that single precision holds exactly.
+    step = float(np.float32(np.ceil(1.001 * largest / _LARGEST_STEPS)))
+    for index in range(intervals):
+        rows[index, 0] = min(np.ceil(ceilings[index] / step), _LARGEST_STEPS)
+        rows[index, 1] = max(np.floor(floors[index] / step), -_LARGEST_STEPS)
+        rows[index, 2] = int(np.rint(mean_dwh[index] / step)) * (1 << FLAG_BITS) + flags[index]
+    return step, top

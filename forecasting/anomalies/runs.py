@@ -1,0 +1,59 @@
+"""A run of odd readings, which becomes an episode once its evidence is enough, and a scan's progress."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from forecasting.anomalies.anomaly import Kind
+
+
+class Run(msgspec.Struct, array_like=True, gc=False):
+    start: int
+    # The end of the last reading that was added, and the sums up to there.
+    seen: int
+    total_dwh: int = 0
+    total_expected_dwh: int = 0
+    # From 0, where the run is over, to 1, where it is an episode.
+    evidence: float = 0.0
+    # The end of the last reading that left the evidence at 1 (0 before the first), and the sums up to there.
+    end: int = 0
+    observed_dwh: int = 0
+    expected_dwh: int = 0
+    # False until its opening is published, which an import puts off.
+    announced: bool = False
+
+
+class Episode(NamedTuple):
+    kind: Kind
+    start: int
+    end: int
+
+
+class Progress(msgspec.Struct, array_like=True, gc=False):
+    """All that a scan needs to go on from `until`. The last three fields start afresh each day."""
+
+    until: int = 0
+    # The last reading, or 0 if it was next to nothing.
+    level_dwh: int | None = None
+    high: Run | None = None
+    low: Run | None = None
+    flat: Run | None = None
+    ended: tuple[Episode, ...] = ()
+    # Whether an episode opened or closed, and whether an interval had no reading yet when it was passed.
+    eventful: bool = False
+    skipped: bool = False
+
+    def episodes(self) -> list[tuple[Kind, Run]]:
+        """The runs that are open episodes."""
+        runs = ((Kind.HIGH, self.high), (Kind.LOW, self.low), (Kind.FLATLINE, self.flat))
+        return [(kind, run) for kind, run in runs if run and run.end]
+
+    def drop(self, kind: Kind) -> None:
+        setattr(self, "flat" if kind == Kind.FLATLINE else kind.value, None)
+
+    def carried(self) -> "Progress":
+        return Progress(self.until, self.level_dwh, self.high, self.low, self.flat)
+
+
+encode_progress = msgspec.msgpack.Encoder().encode
+decode_progress = msgspec.msgpack.Decoder(Progress).decode

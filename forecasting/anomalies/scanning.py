@@ -1,0 +1,149 @@
+"""Checks each reading against the watch. This runs at ingest, so it is plain Python with few calls.
+
+`high` and `low` are cumulative sums (Page, 1954) of each reading's relative excess over its limit.
+`flatline` counts the readings that are zero, or repeat, at times when this meter's usually do not.
+"""
+
+from typing import Final
+
+from forecasting.anomalies.anomaly import Anomaly, Kind
+from forecasting.anomalies.runs import Episode, Progress, Run, decode_progress, encode_progress
+from forecasting.anomalies.sentences import closing, opening
+from forecasting.anomalies.watch import FLAG_BITS, HEADER, REPEAT_IS_USUAL, ROW, VERSION, ZERO_IS_USUAL
+from forecasting.formats import refuse_newer
+from forecasting.meter.calendar import HOUR_SECONDS
+from forecasting.meter.day import IS_OBSERVED, Day
+from forecasting.meter.reading import ESTIMATED, HALVES, PRESENT, spread
+
+# However far out its readings are, a run takes this long to open: an oven or a tripped fuse is no episode.
+_SHORTEST_HIGH_MINUTES: Final = 90
+_SHORTEST_LOW_MINUTES: Final = 240
+# Evidence from before a longer gap is dropped. An open episode lasts through any gap.
+_LONGEST_GAP_SECONDS: Final = 6 * HOUR_SECONDS
+# Sums of fractions fall just short of 1.
+_ENOUGH: Final = 0.9999
+# Such readings repeat because they were spread evenly, not because the meter is stuck.
+_SPREAD: Final = ESTIMATED | HALVES
+_HIGH, _LOW, _FLATLINE = Kind.HIGH, Kind.LOW, Kind.FLATLINE
+_HEADER_BYTES, _ROW_BYTES = HEADER.size, ROW.size
+_unpack_header, _unpack_rows = HEADER.unpack_from, ROW.iter_unpack
+
+
+def scan(watch: bytes, progress: bytes, day: Day, anomalies: list[Anomaly]) -> bytes:
+    """Check the open day's readings past `progress` (empty at first), and return the new progress."""
+    if watch[0] != VERSION:
+        refuse_newer(watch, VERSION, "An anomaly watch")
+    (_, day_start, minutes, intervals, step, softening, high_gain, low_gain, zero_gain, stuck_gain,
+     zero, top, spike) = _unpack_header(watch)  # fmt: skip
+    if day_start != day.start:
+        return progress
+    loads, marks = (day.net_dwh, day.marks) if minutes == day.minutes else _on_other_grid(day)
+    observed = marks.translate(IS_OBSERVED)
+    state = decode_progress(progress or watch[_HEADER_BYTES + _ROW_BYTES * intervals :])
+    seconds = 60 * minutes
+    first = -((day_start - state.until) // seconds) if state.until > day_start else 0
+    stop = observed.rfind(1, 0, intervals) + 1
+    if stop <= first:
+        return progress
+
+    step, level, high, low, flat = int(step), state.level_dwh, state.high, state.low, state.flat
+    index = first - 1
+    for ceiling, floor, mean in _unpack_rows(
+        watch[_HEADER_BYTES + _ROW_BYTES * first : _HEADER_BYTES + _ROW_BYTES * stop]
+    ):
+        index += 1
+        if not observed[index]:
+            state.skipped = True
+            continue
+        load, before = loads[index], level
+        level = load if load > zero or load < -zero else 0
+        ceiling *= step
+        floor *= step
+        if not (high or low or flat) and floor <= load <= ceiling and level and level != before:
+            continue
+
+        start, expected = day_start + index * seconds, (mean >> FLAG_BITS) * step
+        state.level_dwh, state.until = level, start + seconds
+        if flat and level != before:
+            flat = _end(_FLATLINE, flat, state, anomalies)
+        if not level:
+            flatness = 0.0 if mean & ZERO_IS_USUAL else zero_gain
+        elif level != before or mean & REPEAT_IS_USUAL or marks[index] & _SPREAD:
+            flatness = 0.0
+        else:
+            flatness = stuck_gain
+        if flat or flatness:
+            # A stuck value began with the reading that it repeats.
+            flat = flat or (Run(start - seconds, start, load, expected) if level else Run(start, start))
+            flat = _add(_FLATLINE, flat, flatness, start, load, expected, state, anomalies)
+            if low and flat and flat.end:
+                low = _end(_LOW, low, state, anomalies, "Then the readings went flat.")
+
+        if high or (load > ceiling and high_gain):
+            evidence = high_gain * (load - ceiling) / (abs(load) + abs(ceiling) + softening)
+            if evidence > 0:
+                if load > spike:
+                    evidence = 1.0
+                elif flat and load <= top:
+                    evidence = 0.0
+                elif evidence > minutes / _SHORTEST_HIGH_MINUTES:
+                    evidence = minutes / _SHORTEST_HIGH_MINUTES
+            high = _add(_HIGH, high, evidence, start, load, expected, state, anomalies)
+        if (low or (load < floor and low_gain)) and level and not flat:
+            evidence = low_gain * (floor - load) / (abs(load) + abs(floor) + softening)
+            if evidence > minutes / _SHORTEST_LOW_MINUTES:
+                evidence = minutes / _SHORTEST_LOW_MINUTES
+            low = _add(_LOW, low, evidence, start, load, expected, state, anomalies)
+
+    state.until, state.level_dwh = day_start + stop * seconds, level
+    state.high, state.low, state.flat = high, low, flat
+    return encode_progress(state)
+
+
+def _add(
+    kind: Kind,
+    run: Run | None,
+    evidence: float,
+    start: int,
+    load_dwh: int,
+    expected_dwh: int,
+    state: Progress,
+    anomalies: list[Anomaly],
+) -> Run | None:
+    """Add the reading from `start` to `state.until`, and return the run if it goes on."""
+    if run is None or (start - run.seen > _LONGEST_GAP_SECONDS and not run.end):
+        run = Run(start, start)
+    evidence += run.evidence
+    if evidence <= 0:
+        return _end(kind, run, state, anomalies) if run.end else None
+    run.seen = state.until
+    run.total_dwh += load_dwh
+    run.total_expected_dwh += expected_dwh
+    if evidence < _ENOUGH:
+        run.evidence = evidence
+        return run
+    run.evidence, run.end = 1.0, run.seen
+    run.observed_dwh, run.expected_dwh = run.total_dwh, run.total_expected_dwh
+    if not run.announced:
+        run.announced = state.eventful = True
+        anomalies.append(opening(kind, run, state.level_dwh or 0))
+    return run
+
+
+def _end(kind: Kind, run: Run, state: Progress, anomalies: list[Anomaly], *outcome: str) -> Run | None:
+    if run.end:
+        state.ended += (Episode(kind, run.start, run.end),)
+    if run.announced:
+        state.eventful = True
+        anomalies.append(closing(kind, run, *outcome))
+    return None
+
+
+def _on_other_grid(day: Day) -> tuple[list[int], bytearray]:
+    """The day in which a meter changes its interval is checked at the old one, which the watch has."""
+    if day.minutes == 30:
+        halves = [half for load in day.net_dwh for half in spread(load, 2)]
+        return halves, bytearray(marks and marks | ESTIMATED for marks in day.marks for _ in range(2))
+    loads = [a + b for a, b in zip(day.net_dwh[::2], day.net_dwh[1::2], strict=False)]
+    pairs = zip(day.marks[::2], day.marks[1::2], strict=False)
+    return loads, bytearray((a | b) & ~HALVES if a & b & PRESENT else 0 for a, b in pairs)

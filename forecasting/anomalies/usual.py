@@ -1,0 +1,193 @@
+"""What is usual for one meter, from its exact window: limits for each slot, and how far past them it goes.
+
+Loads are compared on a logarithmic scale that turns linear around zero, so that export works too.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.arrays import Bools, Floats, Ints
+from forecasting.kernels import summing_kernel
+
+_DAY_TYPES = 3
+# A limit lies this far from the slot's mean: a margin, plus so many of the slot's own deviations on that
+# side and of the whole meter's. For the ceiling, then the floor.
+_MARGIN = (0.2, 0.2)
+_SLOT_DEVIATIONS = (1.1, 0.65)
+_METER_DEVIATIONS = (0.33, 0.05)
+# How far the limits follow the level of the last three days.
+_FOLLOWING = (0.7, 0.5)
+# A zero or a repeat is usual in a slot that has one on this share of days.
+_USUAL_SHARE = 0.2
+_ZERO_SHARE = 0.01
+_SOFTENING_SHARE = 0.03
+_EXPORT_SOFTENING_SHARE = 0.25
+_LEAST_SOFTENING_KW = 0.004
+
+
+class Usual(NamedTuple):
+    # (2, day types, slots): ceilings, then floors.
+    limits_kwh: Floats
+    # (2, day types, slots): where a zero is usual, then a repeat.
+    flat: Bools
+    # (day types,): how many days' worth of readings there are.
+    days: Floats
+    # (2, 2): the two largest runs past the ceilings, then the floors, in hours times relative excess.
+    excesses: Floats
+    # (2,): the most zeros in a row where they are not usual, then repeats.
+    longest_flat: Floats
+    deviation: float
+    softening_kwh: float
+    zero_kwh: float
+    peak_kwh: float
+
+
+def usual_of(loads: Floats, observed: Bools, day_types: Ints) -> Usual:
+    """`loads` and `observed` are (days, slots), and `day_types` is (days,)."""
+    slots = loads.shape[1]
+    limits, flat = np.empty((2, _DAY_TYPES, slots)), np.empty((2, _DAY_TYPES, slots), np.bool_)
+    days, excesses, longest = np.zeros(_DAY_TYPES), np.zeros((2, 2)), np.zeros(2)
+    softening, zero, peak = _sizes(loads, observed)
+    # NumPy's single-precision logarithm is several times quicker than a compiled loop's.
+    logs = np.log(np.abs(loads, dtype=np.float32) * np.float32(1 / softening) + np.float32(1))
+    deviation = _limits(loads, logs, observed, day_types, softening, limits, days)
+    _excesses(loads, observed, day_types, softening, limits, excesses)
+    _flat_habits(loads, observed, day_types, zero, days, flat, longest)
+    return Usual(limits, flat, days, excesses, longest, deviation, softening, zero, peak)
+
+
+@summing_kernel
+def _sizes(loads: Floats, observed: Bools) -> tuple[float, float, float]:
+    total = count = peak = export = 0.0
+    for day in range(loads.shape[0]):
+        for slot in range(loads.shape[1]):
+            if observed[day, slot]:
+                load = loads[day, slot]
+                total += abs(load)
+                count += 1
+                peak, export = max(peak, load), max(export, -load)
+    mean = total / max(count, 1.0)
+    softening = _SOFTENING_SHARE * mean + _EXPORT_SOFTENING_SHARE * export
+    return max(softening, _LEAST_SOFTENING_KW * 24 / loads.shape[1]), _ZERO_SHARE * mean, max(peak, export)
+
+
+@summing_kernel
+def _limits(
+    loads: Floats,
+    logs: Floats,
+    observed: Bools,
+    day_types: Ints,
+    softening: float,
+    limits: Floats,
+    days: Floats,
+) -> float:
+    """Fill in `limits` and `days`, and return the deviation of the logarithms from their profile."""
+    slots = loads.shape[1]
+    means, counts = np.zeros((_DAY_TYPES + 1, slots)), np.zeros((_DAY_TYPES + 1, slots))
+    for day in range(len(loads)):
+        kind = day_types[day]
+        for slot in range(slots):
+            logs[day, slot] = math.copysign(logs[day, slot], loads[day, slot])
+            means[kind, slot] += logs[day, slot] * observed[day, slot]
+            counts[kind, slot] += observed[day, slot]
+    for slot in range(slots):
+        for kind in range(_DAY_TYPES):
+            means[-1, slot] += means[kind, slot]
+            counts[-1, slot] += counts[kind, slot]
+            days[kind] += counts[kind, slot] / slots
+        means[-1, slot] /= max(counts[-1, slot], 1.0)
+        for kind in range(_DAY_TYPES):
+            count = counts[kind, slot]
+            means[kind, slot] = means[kind, slot] / count if count else means[-1, slot]
+
+    squares = np.zeros((2, slots))
+    variance = oldest = middle = newest = 0.0
+    for day in range(len(loads)):
+        kind, total, count = day_types[day], 0.0, 0.0
+        for slot in range(slots):
+            residual = (logs[day, slot] - means[kind, slot]) * observed[day, slot]
+            squares[0 if residual > 0 else 1, slot] += residual * residual
+            variance += residual * residual
+            total += residual
+            count += observed[day, slot]
+        if 2 * count > slots:
+            oldest, middle, newest = middle, newest, total / count
+    variance /= max(slots * (days[0] + days[1] + days[2]), 1.0)
+    # The median, so that one odd day does not move the next.
+    level = max(min(oldest, middle), min(max(oldest, middle), newest))
+
+    for kind in range(_DAY_TYPES):
+        # A home's few weekends differ from its other days mostly by chance, so they lean on those.
+        difference = 1e-12
+        for slot in range(slots):
+            difference += (means[kind, slot] - means[-1, slot]) ** 2 / slots
+        own = max(0.0, 1 - variance / max(days[kind], 1.0) / difference) if kind else 1.0
+        for slot in range(slots):
+            means[kind, slot] = own * means[kind, slot] + (1 - own) * means[-1, slot]
+    for side in range(2):
+        for slot in range(slots):
+            left, right = slot - 1, (slot + 1) % slots
+            count = counts[-1, left] + counts[-1, slot] + counts[-1, right]
+            square = squares[side, left] + squares[side, slot] + squares[side, right]
+            distance = _MARGIN[side] + _METER_DEVIATIONS[side] * math.sqrt(variance)
+            distance += _SLOT_DEVIATIONS[side] * math.sqrt(2 * square / max(count, 1.0))
+            for kind in range(_DAY_TYPES):
+                log = means[kind, slot] + _FOLLOWING[side] * level + (1 - 2 * side) * distance
+                limit = math.copysign(softening * (math.exp(abs(log)) - 1), log)
+                # A slot that has never been read has no limit to speak of.
+                limits[side, kind, slot] = limit if counts[-1, slot] else (1 - 2 * side) * math.inf
+    return math.sqrt(variance)
+
+
+@summing_kernel
+def _excesses(
+    loads: Floats, observed: Bools, day_types: Ints, softening: float, limits: Floats, excesses: Floats
+) -> None:
+    """The sums that a scan makes, over the days that were not flagged."""
+    for side in range(2):
+        hours = (1 - 2 * side) * 24 / loads.shape[1]
+        total = peak = first = second = 0.0
+        for day in range(len(loads)):
+            kind = day_types[day]
+            for slot in range(loads.shape[1]):
+                load, limit = loads[day, slot], limits[side, kind, slot]
+                if observed[day, slot]:
+                    total = max(
+                        0.0, total + hours * (load - limit) / (abs(load) + abs(limit) + 2 * softening)
+                    )
+                    peak = max(peak, total)
+                    if peak > second and not total:
+                        first, second = max(first, peak), min(first, peak)
+                    peak = peak if total else 0.0
+        excesses[side, 0], excesses[side, 1] = max(first, peak), max(second, min(first, peak))
+
+
+@summing_kernel
+def _flat_habits(
+    loads: Floats, observed: Bools, day_types: Ints, zero: float, days: Floats, flat: Bools, longest: Floats
+) -> None:
+    counts = np.zeros(flat.shape)
+    for counting in (True, False):
+        before, run = math.nan, 0.0
+        for day in range(len(loads)):
+            kind = day_types[day]
+            for slot in range(loads.shape[1]):
+                if not observed[day, slot]:
+                    continue
+                level = loads[day, slot] if abs(loads[day, slot]) > zero else 0.0
+                # Days are stored in different units, so equal readings can differ in the last bit.
+                repeats = abs(level - before) < 1e-7
+                run, before = run if repeats else 0.0, level
+                if repeats or not level:
+                    way = 1 if level else 0
+                    if counting:
+                        counts[way, kind, slot] += 1
+                    elif not flat[way, kind, slot]:
+                        run += 1
+                        longest[way] = max(longest[way], run)
+        for way in range(2):
+            for kind in range(_DAY_TYPES):
+                for slot in range(loads.shape[1]):
+                    flat[way, kind, slot] = counts[way, kind, slot] >= _USUAL_SHARE * days[kind]

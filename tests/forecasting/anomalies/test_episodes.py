@@ -1,0 +1,178 @@
+"""An episode opens once and closes once, however its readings arrive."""
+
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from forecasting.anomalies.detector import review, scan
+from forecasting.errors import BadInput
+from forecasting.meter.live import Mode
+from forecasting.meter.registration import Registration
+from tests.forecasting.anomalies.watched import Watched, curve, shop, solar
+
+# Day 13 is that of a clock change in London.
+SPRING, AUTUMN = date(2025, 3, 17).toordinal(), date(2025, 10, 13).toordinal()
+DAYS = 21
+SPOILS = {
+    "high": lambda kwh: kwh * 4,
+    "a little high": lambda kwh: kwh * 1.5,
+    "low": lambda kwh: kwh * 0.3,
+    "zero": lambda kwh: kwh * 0,
+    "stuck": lambda kwh: np.full_like(kwh, kwh[0]),
+    "gap": lambda kwh: kwh * np.nan,
+    "implausible": lambda kwh: np.r_[9000.0, kwh[1:]],
+}
+faults = st.tuples(st.sampled_from(sorted(SPOILS)), st.integers(7 * 48, DAYS * 48 - 1), st.integers(1, 400))
+
+
+@settings(max_examples=40)
+@given(
+    load=st.sampled_from([curve, shop, solar]),
+    first_day=st.sampled_from([SPRING, AUTUMN]),
+    planted=st.lists(faults, min_size=1, max_size=5),
+    finer=st.tuples(st.integers(8, 2 * DAYS), st.integers(1, 8)),
+    each=st.integers(2, 30),
+)
+def test_events_do_not_depend_on_batches_or_on_how_late_the_watch_is(load, first_day, planted, finer, each):
+    kwh = load(DAYS)
+    for name, first, length in planted:
+        kwh.flat[first : first + length] = SPOILS[name](kwh.flat[first : first + length])
+    kwh[-1, -1] = 0.1
+    rows = [row.repeat(2) / 2 if 0 <= day - finer[0] < finer[1] else row for day, row in enumerate(kwh)]
+
+    def new():
+        return Watched(first_day=first_day, timezone="Europe/London", silent_seconds=10**9).feed(rows[:7])
+
+    late = new()
+    late.take(*late.readings(rows[7:], 7))
+    meters = [new().feed(rows[7:], 7, size) for size in (1, each, None)]
+    meters[0].episodes()
+    for meter in (*meters[1:], late):
+        assert sorted(meter.events, key=repr) == sorted(meters[0].events, key=repr)
+        assert meter.meter.history.habits == meters[0].meter.history.habits
+        assert meter.untrusted() == meters[0].untrusted()
+
+
+def high_from_evening_to_morning(days=16, slots=48):
+    kwh = curve(days, slots=slots)
+    kwh[12, 20 * slots // 24 :] *= 3
+    kwh[13, : 8 * slots // 24] *= 3
+    return kwh
+
+
+@pytest.mark.parametrize(("first_day", "hours"), [(SPRING, 7), (AUTUMN, 9)])
+def test_an_episode_lasts_through_midnight_and_a_clock_change(first_day, hours):
+    meter = Watched(first_day=first_day, timezone="Europe/London").feed(high_from_evening_to_morning())
+    assert meter.episodes() == [("high", meter.at(12, 20), meter.at(13, hours))]
+
+
+def test_an_episode_lasts_through_days_with_no_readings():
+    kwh = curve(20)
+    kwh[12:17] *= 0.3
+    kwh[13:16] = np.nan
+    meter = Watched(silent_seconds=10**9).feed(kwh)
+    assert meter.episodes() == [("low", meter.at(12), meter.at(17))]
+
+
+@pytest.mark.parametrize(("before", "after"), [(48, 96), (96, 48)])
+def test_an_episode_lasts_through_a_change_of_interval(before, after):
+    meter = Watched().feed(high_from_evening_to_morning(slots=before)[:13])
+    meter.feed(high_from_evening_to_morning(slots=after)[13:], 13, each=1)
+    assert meter.episodes() == [("high", meter.at(12, 20), meter.at(13, 8))]
+
+
+def test_an_episode_lasts_through_a_change_of_interval_in_mid_day():
+    coarse, fine = high_from_evening_to_morning(), high_from_evening_to_morning(slots=96)
+    coarse[13, 8:], fine[13, :16] = np.nan, np.nan
+    meter = Watched().feed(coarse[:14]).feed(fine[13:], 13, each=1)
+    assert meter.episodes() == [("high", meter.at(12, 20), meter.at(13, 8))]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Paris", "Europe/London", "America/New_York", "Asia/Kolkata"])
+@pytest.mark.parametrize("prompt", [True, False])
+def test_an_episode_lasts_through_a_change_of_zone(zone, prompt):
+    kwh = curve(17)
+    kwh[14, 8:36] *= 4
+    meter = Watched().feed(kwh[:14])
+    readings = list(meter.readings(kwh[14:], 14, each=1))
+    meter.take(*readings[:20])
+    watch = meter.meter.watch
+    meter.note(meter.fleet.register("m", Registration(timezone=zone)))
+    if not prompt:
+        # The take step goes on with the old watch, as it does while the close step is behind.
+        meter.take_with(watch, readings[20:60])
+    for reading in readings[20 if prompt else 60 :]:
+        meter.take(reading)
+    # London's winter day is the same as UTC's, so the take step cannot tell that its watch is the old one.
+    edges = [meter.at(14, hour) for hour in ((4, 10, 18) if zone == "Europe/London" else (4, 18))]
+    assert meter.episodes() == [("high", start, end) for start, end in pairwise(edges)]
+
+
+def test_an_episode_lasts_through_a_revised_forecast():
+    kwh = high_from_evening_to_morning()
+    late, kwh[11, 30] = np.where(np.arange(48) == 30, 1.1, np.nan), np.nan
+    meter = Watched().feed(kwh[:13])
+    readings = list(meter.readings(kwh[13:], 13, each=1))
+    meter.take(*readings[:6])
+    assert meter.feed([late], 11, each=1).meter.history.forecast.revision == 1
+    meter.take(*readings[6:])
+    assert meter.episodes() == [("high", meter.at(12, 20), meter.at(13, 8))]
+
+
+def test_readings_sent_twice_flag_nothing_twice():
+    kwh = high_from_evening_to_morning()
+    meter = Watched()
+    for reading in meter.readings(kwh, each=12):
+        meter.take(reading)
+        meter.take(reading)
+    assert meter.feed(kwh).kinds() == ["high"]
+    assert len(meter.untrusted()) == 24
+
+
+def test_a_day_that_arrives_backwards_is_checked_when_it_closes():
+    kwh = curve(15)
+    kwh[14, 10:20] *= 4
+    meter = Watched().feed(kwh[:14])
+    for reading in reversed(list(meter.readings(kwh[14:], 14, each=1))):
+        meter.take(reading)
+    assert meter.episodes() == [("high", meter.at(14, 5), meter.at(14, 10))]
+
+
+def test_an_import_flags_nothing_but_keeps_faults_from_the_models():
+    meter = Watched()
+    assert meter.take_as(Mode.IMPORT, high_from_evening_to_morning()) == []
+    assert len(meter.untrusted()) == 24
+
+
+def test_a_fault_that_began_in_an_import_is_flagged_if_live_readings_carry_it_on():
+    kwh = high_from_evening_to_morning()
+    meter = Watched()
+    assert meter.take_as(Mode.IMPORT, kwh[:13]) == []
+    assert meter.feed(kwh[13:], 13).episodes() == [("high", meter.at(12, 20), meter.at(13, 8))]
+
+
+def test_an_import_closes_what_was_open():
+    kwh = curve(18)
+    kwh[12:16] *= 0.3
+    meter = Watched().feed(kwh[:13])
+    meter.take_as(Mode.IMPORT, kwh[13:], 13)
+    assert meter.episodes() == [("low", meter.at(12), meter.at(14))]
+
+
+def test_the_stored_state_of_a_30_minute_meter_is_small():
+    meter = Watched().feed(high_from_evening_to_morning(40)).meter
+    assert len(meter.watch) <= 400
+    assert len(meter.history.habits) <= 400
+
+
+def test_state_from_a_later_release_is_refused():
+    meter = Watched().feed(curve(2)).meter
+    day = next(meter.history.exact_days())
+    with pytest.raises(BadInput, match="newer than this release"):
+        scan(b"\x02" + meter.watch[1:], b"", day, [])
+    with pytest.raises(BadInput, match="newer than this release"):
+        review(b"\x02" + meter.history.habits[1:], b"", b"", day, True)
