@@ -6,7 +6,7 @@ regrouped by meter and assembled into readings. Each stage works in parts, so me
 
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from zoneinfo import available_timezones
@@ -30,12 +30,17 @@ from streams.files.summary import Totals, summarise
 __all__ = ["READINGS", "MeterData", "read_meter_files"]
 
 
-def read_meter_files(paths: Sequence[Path], options: ReadOptions) -> MeterData:
-    """Read and check everything at once, so that any BadInput comes before the first reading is used."""
+def read_meter_files(
+    paths: Sequence[Path], options: ReadOptions, advance: Callable[[int], None] = lambda _: None
+) -> MeterData:
+    """Read and check everything at once, so that any BadInput comes before the first reading is used.
+
+    `advance` is told of each batch of values read.
+    """
     _check(options)
     scratch = Path(tempfile.mkdtemp(prefix="metercast-"))
     try:
-        gathered = _Gathered(options, scratch)
+        gathered = _Gathered(options, scratch, advance)
         gathered.take(find_sources(paths, scratch))
         context = Context(gathered.accounts, gathered.run.channels, options)
         readings, totals = Parts(scratch), Totals()
@@ -63,13 +68,14 @@ def _check(options: ReadOptions) -> None:
 class _Gathered:
     """The values of all files, with an account of each."""
 
-    def __init__(self, options: ReadOptions, scratch: Path) -> None:
+    def __init__(self, options: ReadOptions, scratch: Path, advance: Callable[[int], None]) -> None:
         self.values = Parts(scratch)
         self.counts = Counts("meter_id")
         self.accounts: list[Account] = []
         self.passed_over: list[NoReadings] = []
         self.run = Run()
         self._options = options
+        self._advance = advance
 
     def take(self, sources: Sequence[Source]) -> None:
         waiting: list[tuple[Sheet, Account, DateDoubt]] = []
@@ -132,3 +138,4 @@ class _Gathered:
             account.time_basis = f"local time in {account.zone}"
         self.counts.add(values["meter_id"])
         self.values.append(values)
+        self._advance(values.height)

@@ -102,6 +102,7 @@ def read_table(path: Path, options: ReadOptions | None = None, *, expect: Collec
     rows = pl.concat(chunks)
     rows = rows.with_columns(_trimmed(cells, grid) for cells in rows.drop("line"))
     rows = rows.filter(pl.any_horizontal(pl.exclude("line").is_not_null()), pl.col("0").ne_missing("```"))
+    rows = rows.head(-1) if _ends_with_totals(rows) else rows
     problems = {
         "it has more cells than the header; put cells that hold the separator in quotes": pl.col(
             str(width)
@@ -133,6 +134,13 @@ def _the_table(grids: Sequence[Grid], expected: set[str], file: str) -> tuple[Gr
         sheets = listed(grid.sheet for grid, _ in best)
         raise BadInput(f"{file} has tables on the sheets {sheets}; give --sheet, or save the one sheet alone")
     return best[0]
+
+
+def _ends_with_totals(rows: pl.DataFrame) -> bool:
+    """A last row that is called Total, and leaves empty a column that every other row fills."""
+    if rows.height < 3 or plain_name(rows["0"][-1] or "") not in ("total", "totals", "grandtotal", "sum"):
+        return False
+    return any(cells[-1] is None and cells.null_count() == 1 for cells in rows)
 
 
 def _hits(row: Row, expected: set[str]) -> int:

@@ -1,9 +1,9 @@
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from forecasting.errors import BadInput
 from streams.cli.file_options import reads_meter_files
 from streams.files.options import ReadOptions
 
@@ -20,14 +20,16 @@ def command(
     from streams.files.writer import TableWriter
 
     writer = TableWriter(out)
-    with read_meter_files(files, read_options) as data:
-        print("\n".join(data.summary.lines()))
-        sys.stdout.flush()
+    if out.exists() and any(file.exists() and out.samefile(file) for file in files):
+        raise BadInput("--out names the file that is being read; give another name")
+    with progress("Reading", None) as advance:
+        data = read_meter_files(files, read_options, advance)
+    with data:
         summary = data.summary
+        print("\n".join(summary.lines()), flush=True)
         # Only where the stamps alone would not give each reading's length back.
-        keeps_lengths = len(summary.interval_minutes) > 1 or summary.readings < max(
-            4 * summary.missing, 4 * summary.meters
-        )
+        is_sparse = summary.readings < max(4 * summary.missing, 2 * summary.meters)
+        keeps_lengths = is_sparse or len(summary.interval_minutes) > 1
         with writer, progress("Writing", summary.readings) as advance:
             for readings in data.as_found():
                 writer.write(readings if keeps_lengths else readings.drop("interval_minutes"))

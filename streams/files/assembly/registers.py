@@ -184,12 +184,14 @@ def _on_a_grid(series: pl.DataFrame, told_minutes: int | None) -> pl.DataFrame:
 def _whole_sums_only(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """Where one tariff's register is unknown, the others would add up to too little."""
     rows = rows.with_columns(is_export=context.of_channel(lambda channel: channel.direction == "export"))
-    spans = rows.group_by(*_SERIES, "is_export").agg(first=_seconds.min(), last=_seconds.max(), rows=pl.len())
+    spans = rows.group_by(*_SERIES, "is_export").agg(first=_seconds.min(), last=_seconds.max())
     spans = spans.filter(pl.len().over("meter", "is_export") > 1)
     if spans.height:
         key = ["meter", "is_export", "seconds"]
         present = rows.group_by(key).len().join(spans.drop("channel"), on=key[:2])
-        is_due = _seconds.is_between("first", "last")
+        # Further from its readings than this, a tariff is not yet or no longer in use.
+        margin = LONGEST_SPREAD_SECONDS
+        is_due = _seconds.is_between(pl.col("first") - margin, pl.col("last") + margin)
         short = present.group_by(key).agg(short=is_due.sum() > pl.col("len").first()).filter("short")
         rows = rows.join(short, on=key, how="anti", maintain_order="left")
     return rows.drop("is_export")

@@ -44,9 +44,11 @@ def _find_separator(lines: list[str], spaces_may_separate: bool) -> str:
 
     present = [separator for separator in _SEPARATORS if any(separator in line for line in unquoted)]
     best = max(present, key=merit, default=",")
-    if spaces_may_separate and merit(best)[1] < len(sample) / 2 and merit(" ") > merit(best):
-        by_best = (cells for _, cells in _records(sample, 1, best) if len(cells) > 1)
-        if not any(parse_stamp(cell) for cells in by_best for cell in cells):
+    if spaces_may_separate and merit(" ")[0] > merit(best)[0]:
+        # A comma between digits may be a decimal mark.
+        cut = [line for line in unquoted if best in re.sub(r" \d+,\d+$", "", line)]
+        has_stamps = any(parse_stamp(cell) for line in cut for cell in line.split(best))
+        if 2 * len(cut) < len(sample) and not has_stamps:
             return " "
     return best
 

@@ -25,7 +25,7 @@ def open_grids(
     source: Source, text: Text | None, options: ReadOptions, *, spaces_may_separate: bool
 ) -> list[Grid]:
     if text is not None:
-        if re.match(r'\s*(\[\s*)?\{\s*"', text.start(4096)):
+        if re.match(r'\s*((#|//|```).*+\s++){0,5}(\[\s*)?\{\s*"', text.start(4096)):
             return [json_grid(text)]
         return [delimited_grid(text, spaces_may_separate=spaces_may_separate)]
     if source.kind == "parquet":

@@ -19,7 +19,6 @@ PLACEHOLDERS = frozenset(
         "?",
         ".",
         "*",
-        "x",
         "na",
         "n/a",
         "n.a.",

@@ -13,18 +13,18 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _YEARS = range(1970, 2101)
 
 _MONTHS = (
-    "january januar janner janvier januari enero gennaio janeiro tammikuu",
-    "february februar fevrier februari febrero febbraio fevereiro helmikuu",
-    "march marz maerz mrz mars maart mrt marzo marco marts maaliskuu",
-    "april avril abril aprile huhtikuu",
-    "may mai mei mayo maggio maio maj toukokuu",
-    "june juni juin junio giugno junho kesakuu",
-    "july juli juillet julio luglio julho heinakuu",
-    "august aout augustus agosto augusti elokuu",
-    "september septembre septiembre settembre setembro syyskuu",
-    "october oktober octobre octubre ottobre outubro lokakuu",
-    "november novembre noviembre novembro marraskuu",
-    "december dezember decembre diciembre dicembre dezembro desember joulukuu",
+    "january januar janner janvier januari enero gennaio janeiro",
+    "february februar fevrier februari febrero febbraio fevereiro",
+    "march marz maerz mrz mars maart mrt marzo marco marts",
+    "april avril abril aprile",
+    "may mai mei mayo maggio maio maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout augustus agosto augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro desember",
 )
 _MONTH_OF = {
     name[:length]: month

@@ -65,7 +65,12 @@ class Column:
         names_time = (
             meaning.has(Word.TIME, Word.START, Word.END, Word.DAY, Word.PERIOD) or self.name.lower() == "t"
         )
-        if self.told_time or (names_time and not meaning.unit and not meaning.has(Word.ID)):
+        # `Start reading` and `Period 7` may hold 45000, which is also a spreadsheet's date.
+        may_be_energy = meaning.has(Word.VALUE, Word.REGISTER, Word.USED) or any(
+            map(str.isdigit, meaning.rest)
+        )
+        names_more = meaning.unit or meaning.has(Word.ID) or (may_be_energy and not meaning.has(Word.TIME))
+        if self.told_time or (names_time and not names_more):
             return True
         return not self.name and self.position == 0 and self.distinct > len(self.cells) / 2
 

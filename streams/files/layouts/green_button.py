@@ -128,6 +128,6 @@ def _values(
         channel=channels.number(channel),
         minutes=(pl.col("duration").fill_nan(None).clip(0, 1e8) / 60).round(),
         value=pl.when(pl.col("value").is_finite()).then(
-            pl.col("value") / (10 ** -int(power) / TO_KILO[unit])
+            (pl.col("value") * 10 ** int(power) * TO_KILO[unit]).round(12)
         ),
     )

@@ -122,12 +122,12 @@ def _is_units(row: Row) -> bool:
 def _with_neighbours(head: Sequence[Row], index: int, is_data: Sequence[bool]) -> Header:
     """Join a row of units below the header to its names, and a row of groups above to names that repeat."""
     names, line, above = list(head[index].cells), head[index].line, head[:index]
-    named = [name for name in names if name]
-    if index and len(set(named)) < len(named) and len(head[index - 1].cells) > 1:
+    uses = Counter(name for name in names if name)
+    if index and len(uses) < uses.total() and len(head[index - 1].cells) > 1:
         group = ""
         for position, name in enumerate(names):
             group = head[index - 1].cell(position) or group
-            if named.count(name) > 1:
+            if uses[name] > 1:
                 names[position] = f"{group} {name}".strip()
     for below, yes in zip(head[index + 1 : index + 4], is_data[index + 1 :], strict=False):
         if yes or any(map(is_number, below.cells)):

@@ -12,7 +12,7 @@ import polars as pl
 
 from streams.files.cells.grid import Grid, Row
 from streams.files.cells.numbers import is_number, is_placeholder, parse_numbers
-from streams.files.cells.stamps import DAY_SECONDS
+from streams.files.cells.stamps import DAY_SECONDS, parse_numeric_stamp, parse_stamp
 from streams.files.layouts.meter_ids import read_ids
 from streams.files.layouts.values import TO_KILO, Account, Channel, Channels, as_values, is_power
 from streams.files.options import ReadOptions
@@ -23,16 +23,13 @@ _CODE = r"^\s*([0-9]{3}(?:0[1-9]|[1-4][0-9]|50))(?:\.0)?\s*$"
 
 def _is_reading(row: Row) -> bool:
     has_value = is_number(row.cell(2)) or is_placeholder(row.cell(2))
-    return len(row.cells) <= 3 and re.match(_CODE, row.cell(1)) is not None and has_value
+    is_meter = len(row.cell(0)) < 8 or not (parse_stamp(row.cell(0)) or parse_numeric_stamp(row.cell(0)))
+    return is_meter and len(row.cells) <= 3 and re.match(_CODE, row.cell(1)) is not None and has_value
 
 
 def is_irish_trial(grid: Grid) -> bool:
     rows = [row for row in grid.head if is_number(row.cell(1)) and len(row.cells) > 2]
-    return (
-        bool(rows)
-        and sum(map(_is_reading, rows)) >= 0.8 * len(rows)
-        and not any(":" in r.cell(0) for r in rows[-3:])
-    )
+    return bool(rows) and sum(map(_is_reading, rows)) >= 0.8 * len(rows)
 
 
 def read_irish_trial(

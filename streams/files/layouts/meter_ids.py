@@ -30,7 +30,7 @@ def _rank(column: Column, distinct_stamps: int) -> int:
     if plain_name(column.name) == "meterid":
         return 7
     is_measure = column.kind == "number" and any(
-        re.search(r"\d[.,]\d*[1-9]$", text) for text in column.sample
+        re.fullmatch(r"-?\d*[.,]\d*[1-9]", text) for text in column.sample
     )
     is_row_number = column.distinct == len(column.cells) > 1 and 2 * distinct_stamps > len(column.cells)
     if is_measure or is_row_number or meaning.unit:
@@ -49,7 +49,11 @@ def _rank(column: Column, distinct_stamps: int) -> int:
         return 5 if meaning.has(Word.ID) or not meaning.rest else 3
     if meaning.has(Word.PLACE):
         return 4 if meaning.has(Word.ID) else 0 if meaning.rest else 3
-    return 2 if meaning.has(Word.ID) and not meaning.has(Word.VALUE) else 0
+    if not meaning.has(Word.ID) or meaning.has(Word.VALUE, Word.USED):
+        return 0
+    # Any other code or number counts only if it can tell apart rows of one time.
+    tells_apart = column.distinct > 1 and len(column.cells) >= 1.5 * distinct_stamps and not meaning.rest
+    return 2 * (plain_name(column.name).endswith("id") or tells_apart)
 
 
 def as_written(cell: str) -> str:
@@ -81,7 +85,8 @@ def read_ids(cells: pl.Series, file: str, *, verbatim: bool, own_output: bool) -
             return text
         if own_output:
             return text[1:] if text.startswith("'") else text.strip()
-        return unicodedata.normalize("NFC", re.sub(r"^(\d+)\.0$", r"\1", as_written(text)))
+        plain = re.sub("[\xa0\u202f]", " ", as_written(text))
+        return unicodedata.normalize("NFC", re.sub(r"^(\d+)\.0$", r"\1", plain))
 
     texts, codes = distinct(cells)
     ids = [checked_id(meant(text), file) or None for text in texts]

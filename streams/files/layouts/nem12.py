@@ -49,8 +49,17 @@ class _Day:
     flags: list[str]
 
 
+def _whole(cell: str) -> str:
+    """A whole number's digits, also where a spreadsheet has made it 300.0 or 3E+02."""
+    try:
+        number = float(cell)
+    except ValueError:
+        return cell.strip()
+    return str(int(number)) if number.is_integer() else cell.strip()
+
+
 def is_nem12(grid: Grid) -> bool:
-    kinds = [(row.cell(0).removesuffix(".0"), row) for row in grid.head]
+    kinds = [(_whole(row.cell(0)), row) for row in grid.head]
     if any(kind == "100" and row.cell(1).upper() == "NEM13" for kind, row in kinds[:20]):
         raise NoReadings(f"{grid.name} is NEM13, which has no intervals; ask for the NEM12 file")
     names_channel = any(
@@ -76,13 +85,13 @@ def read_nem12(
     kinds = set()
     for line, *row in (row for chunk in grid.chunks(0, width) for row in chunk.iter_rows()):
         cells = [cell or "" for cell in row]
-        kind = cells[0].strip().removesuffix(".0")
+        kind = _whole(cells[0])
         kinds.add(kind if kind in ("100", "900") else "")
         if kind == "200":
             stream, last_day = _stream(cells, line, options.meter_id or stem, account, channels), None
         elif kind == "300":
             if values >= _VALUES_IN_A_PART:
-                yield _as_frame(days, options, account)
+                yield _as_frame(days, account)
                 days, values = [], 0
             if last_day := _day(cells, line, stream, account):
                 days.append(last_day)
@@ -94,12 +103,12 @@ def read_nem12(
     if "100" in kinds and "900" not in kinds:
         account.note("the closing 900 record is missing, so the file may be cut short")
     if days:
-        yield _as_frame(days, options, account)
+        yield _as_frame(days, account)
 
 
 def _stream(cells: list[str], line: int, stem: str, account: Account, channels: Channels) -> _Stream:
     suffix, unit_cell, length = (cells[at].strip() for at in (4, 7, 8))
-    suffix, length = suffix.upper() or cells[3].strip().upper(), length.removesuffix(".0")
+    suffix, length = suffix.upper() or cells[3].strip().upper(), _whole(length)
     if not length.isdecimal() or int(length) not in INTERVAL_MINUTES:
         raise BadInput(
             f"{account.name}, line {line}: {quoted(length)} is no interval length; export it again"
@@ -129,7 +138,7 @@ def _day(cells: list[str], line: int, stream: _Stream | None, account: Account) 
     if stream.channel is None:
         return None
     count = 1440 // stream.minutes
-    stamp = parse_numeric_stamp(cells[1]) or parse_stamp(cells[1])
+    stamp = parse_numeric_stamp(_whole(cells[1])) or parse_stamp(cells[1])
     day = stamp.day("dmy") if stamp else None
     # With too many or too few values, the quality flag is not where it belongs.
     flag = cells[count + 2].strip().upper() if count + 2 < len(cells) else "?"
@@ -149,14 +158,14 @@ def _day(cells: list[str], line: int, stream: _Stream | None, account: Account) 
 def _apply_quality(cells: list[str], line: int, day: _Day | None, account: Account) -> None:
     if day is None:
         return
-    first, last = (cell.strip().removesuffix(".0") for cell in cells[1:3])
+    first, last = (_whole(cell) for cell in cells[1:3])
     if not (first.isdecimal() and last.isdecimal() and 1 <= int(first) <= int(last) <= len(day.flags)):
         account.skip("a quality record outside its day", line)
         return
     day.flags[int(first) - 1 : int(last)] = [cells[3].strip().upper()[:1]] * (int(last) - int(first) + 1)
 
 
-def _as_frame(days: list[_Day], options: ReadOptions, account: Account) -> pl.DataFrame:
+def _as_frame(days: list[_Day], account: Account) -> pl.DataFrame:
     counts = np.array([len(day.cells) for day in days])
     day_of = np.repeat(np.arange(len(days)), counts)
     position = np.arange(len(day_of)) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -168,8 +177,7 @@ def _as_frame(days: list[_Day], options: ReadOptions, account: Account) -> pl.Da
     frame = pl.DataFrame(rows, schema=columns, orient="row")[day_of]
     cells = pl.Series([cell for day in days for cell in day.cells], dtype=pl.String)
     # The format has no thousands marks, so a comma can only be a spreadsheet's decimal mark.
-    mark = options.decimal or ("comma" if cells.str.contains(",", literal=True).any() else "point")
-    numbers, unreadable = parse_numbers(cells, mark)
+    numbers, unreadable = parse_numbers(cells.str.replace(",", ".", literal=True), "point")
     account.skip("no readable number", frame["line"].filter(unreadable))
     flags = pl.Series([flag for day in days for flag in day.flags], dtype=pl.String)
     start = pl.col("day") * DAY_SECONDS + pl.lit(position) * pl.col("minutes") * 60 - _MARKET_OFFSET_SECONDS

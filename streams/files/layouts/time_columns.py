@@ -167,7 +167,12 @@ def _count(columns: Sequence[Column], told: bool) -> Column | None:
 def _is_duration(column: Column) -> bool:
     meaning = column.meaning
     named = meaning.has(Word.DURATION) or (meaning.has(Word.PERIOD, Word.MINUTE) and column.distinct <= 4)
-    return named and not (meaning.unit or meaning.rest or meaning.has(Word.VALUE, Word.START, Word.END))
+    has_number = any(letter.isdigit() for text in column.sample[:5] for letter in text)
+    return (
+        named
+        and has_number
+        and not (meaning.unit or meaning.rest or meaning.has(Word.VALUE, Word.START, Word.END))
+    )
 
 
 def _is_offset(column: Column) -> bool:

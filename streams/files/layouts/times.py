@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import polars as pl
 
 from forecasting.errors import BadInput
 from streams.files.cells.grid import as_text, distinct, per_distinct
-from streams.files.cells.stamps import DAY_SECONDS, Stamp, parse_offset
+from streams.files.cells.stamps import DAY_SECONDS, parse_offset
 from streams.files.errors import quoted
 from streams.files.layouts.columns import Column
 from streams.files.layouts.date_order import ORDER_NAMES, Dates
@@ -18,6 +17,11 @@ from streams.files.options import DateOrder
 
 _STAMPS = dict.fromkeys(("day", "clock", "offset", "minutes"), pl.Int64)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d(:\d\d)?(Z|\+00:00)?")
+_DATE_AND_CLOCK = (
+    r"^ *(?<date>[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4})"
+    r"(?<clock>[ T][0-9]{1,2}:[0-9]{2}(?::[0-9.]{2,12})?(?: ?[AP]M)?(?: ?Z| ?[-+][0-9:]{2,5})?) *$"
+)
+_ANY_DATE = "2000-01-01"
 
 
 class Times:
@@ -44,7 +48,9 @@ class Times:
         per_day = counts[-1] + 1 - self.count_from
         fitting = [minutes for minutes in (60, 30, 15, 10, 5) if abs(per_day * minutes - 1440) <= 60]
         named = [60] if column.meaning.has(Word.HOUR) and per_day <= 25 else []
-        self.count_minutes = told_minutes or next(iter(fitting + named), None)
+        duration = self.columns.duration
+        given = self._duration(duration.sample[0])[0] if duration and duration.distinct == 1 else None
+        self.count_minutes = told_minutes or given or next(iter(fitting + named), None)
         if self.count_minutes is None or self.count_from < 0:
             raise BadInput(
                 f"{self._file}: {column.title} counts intervals of unknown length; give --interval"
@@ -119,17 +125,27 @@ class Times:
             instants = texts.str.to_datetime(spelling, strict=False, cache=False, time_unit="us")
             if not instants.has_nulls() and instants.dt.year().is_between(1970, 2100).all():
                 return _from_instants(instants, 0 if iso[3] else None)[codes]
-        rows = [self._fields(text, column.stamp(text), chunk["line"], cells) for text in texts]
-        return pl.DataFrame(rows, schema=_STAMPS, orient="row")[codes]
+        dates, clocks = _dates_and_clocks(texts)
+        stamps = per_distinct(dates, lambda text: self._fields(text, column, chunk), _STAMPS)
+        times = per_distinct(clocks, lambda text: self._fields(_ANY_DATE + text, column, chunk), _STAMPS)
+        return stamps.select(
+            "day",
+            *(
+                pl.when(clocks != "").then(times[name]).otherwise(name).alias(name)
+                for name in list(_STAMPS)[1:]
+            ),
+        ).with_columns(day=pl.when((clocks == "") | times["day"].is_not_null()).then("day"))[codes]
 
-    def _fields(self, text: str, stamp: Stamp | None, lines: pl.Series, cells: pl.Series) -> tuple[Any, ...]:
+    def _fields(self, text: str, column: Column, chunk: pl.DataFrame) -> tuple[int | None, ...]:
+        stamp = column.stamp(text)
         if stamp is None:
             return None, None, None, None
         day = stamp.day(self._order)
         if stamp.days and day is None and stamp.days[:2] != (None, None):
+            line = chunk["line"].filter(as_text(chunk[column.key]).str.contains(text, literal=True))[0]
             raise BadInput(
-                f"{self._file}, line {lines.filter(cells == text)[0]}: {quoted(text)} cannot be read "
-                f"{ORDER_NAMES[self._order]}; give the --date-order that fits all dates, or mend that line"
+                f"{self._file}, line {line}: {quoted(text)} cannot be read {ORDER_NAMES[self._order]}; "
+                "give the --date-order that fits all dates, or mend that line"
             )
         return day, stamp.clock_seconds, stamp.offset_seconds, stamp.minutes
 
@@ -152,10 +168,15 @@ def dates_in(columns: Iterable[Column], chunk: pl.DataFrame) -> Dates:
     for column in columns:
         cells = chunk[column.key]
         if not cells.dtype.is_temporal() and any(len(set(stamp.days or ())) > 1 for stamp in column.stamps):
-            dates.add(
-                (text, column.stamp(text)) for text in as_text(cells).drop_nulls().unique(maintain_order=True)
-            )
+            texts, _ = _dates_and_clocks(as_text(cells).drop_nulls().unique(maintain_order=True))
+            dates.add((text, column.stamp(text)) for text in texts.unique(maintain_order=True))
     return dates
+
+
+def _dates_and_clocks(texts: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """A year has far fewer dates and times than stamps. A text that is not plainly both stays whole."""
+    parts = texts.str.extract_groups(_DATE_AND_CLOCK).struct
+    return parts.field("date").fill_null(texts), parts.field("clock").fill_null("")
 
 
 def _whole(cells: pl.Series) -> pl.Series:

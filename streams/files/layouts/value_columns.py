@@ -4,7 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import polars as pl
+
 from forecasting.errors import BadInput
+from streams.files.cells.grid import as_text
 from streams.files.cells.stamps import Stamp
 from streams.files.errors import NoReadings
 from streams.files.layouts.columns import Column, named, titles
@@ -55,7 +58,16 @@ def find_value_columns(
         raise NoReadings(
             f"{file}: no column of energy or power was found in {titles(columns)}; give --value-column"
         )
+    if not any(column.meaning.direction == "export" for column in candidates):
+        candidates = candidates + [
+            column
+            for column in filled
+            if column.meaning.has(Word.FED) and column.meaning.direction == "export"
+        ]
     chosen = _chosen(candidates, file)
+    others = [column for column in filled if column.meaning.direction != "export"]
+    if others and all(column.meaning.direction == "export" for column in chosen):
+        chosen = _best(others, file) + chosen
     return [ValueColumn(column, column.meaning) for column in chosen]
 
 
@@ -136,7 +148,11 @@ def _as_meters(columns: Sequence[Column]) -> list[ValueColumn]:
         for column in columns
     ]
     is_one_each = len({(meter.meter_id, meter.meaning.direction) for meter in meters}) == len(meters)
-    return meters if is_one_each and all(meter.meter_id for meter in meters) else []
+    importing = {meter.meter_id for meter in meters if meter.meaning.direction != "export"}
+    is_several = len(importing) > 1 and all(
+        meter.meter_id and meter.meter_id in importing for meter in meters
+    )
+    return meters if is_one_each and is_several else []
 
 
 def _own_name(heading: str, has_directions: bool) -> str:
@@ -191,5 +207,14 @@ def _best(columns: Sequence[Column], file: str) -> list[Column]:
     return (wholes if wholes and len(tariffs) > 1 else wholes + tariffs) + circuits
 
 
-def _merit(column: Column) -> tuple[int, bool]:
-    return column.meaning.rank, bool(_unit(column))
+def _merit(column: Column) -> tuple[int, bool, bool]:
+    return column.meaning.rank, bool(_unit(column)), not _only_rises(column)
+
+
+def _only_rises(column: Column) -> bool:
+    """As a register does, beside the column of its differences."""
+    numbers = (
+        as_text(column.cells.head(30)).str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
+    )
+    steps = numbers.diff().drop_nulls()
+    return bool((steps >= 0).all() and (steps > 0).sum() >= 12)

@@ -68,23 +68,23 @@ _WORDS = {
         licznik device sensor entity statistic""",
     Word.PLACE: """customer consumer household house home site building premise premises account client user
         flat apartment dwelling property facility location station plant tenant kunde klant cliente dataid
-        name""",
+        name contract contrat""",
     Word.ID: """id ids identifier identifiant number no nr num nummer numero code codigo codice ref reference
         key tunnus uuid""",
     Word.VALUE: """value values val reading readings read volume volum quantity qty amount energy power
         electricity electric elec demand load wert werte messwert menge energie leistung strom wirkenergie
         wirkleistung wirkarbeit arbeit lastgang valeur puissance valor energia potencia valore potenza waarde
         stroom elektriciteit maengde mangd maara verdi varde kvantitet wartosc hodnota state profile""",
-    Word.DRAWN: """import imports imported importing delivered offtake purchased bought forward drawn bezug
-        netzbezug afname levering geleverd soutirage soutiree prelievo prelevata prelevement ae pobor pobrana
-        odber uttag osto""",
+    Word.DRAWN: """import imports imported importing delivered offtake purchased bought forward inflow drawn
+        bezug netzbezug afname levering geleverd soutirage soutiree prelievo prelevata prelevement ae pobor
+        pobrana odber uttag osto""",
     Word.USED: """consumption consumed consume cons con usage use used verbrauch verbruik consommation conso
         consomme consommee consumo consumida consumi forbrug forbruk forbrukning kulutus zuzycie spotreba
         tarbimine general""",
     Word.FED: """export exports exported exporting received injection injected feedin fit returned return ret
-        reverse sold surplus einspeisung netzeinspeisung eingespeist ruckspeisung rucklieferung injectie
-        teruglevering teruggeleverd invoeding injectee injecao inyeccion vertida vertido excedente excedentes
-        exportada immissione immessa eksport inmatning myynti oddanie oddana dodavka uberschuss""",
+        reverse outflow sold surplus einspeisung netzeinspeisung eingespeist ruckspeisung rucklieferung
+        injectie teruglevering teruggeleverd invoeding injectee injecao inyeccion vertida vertido excedente
+        excedentes exportada immissione immessa eksport inmatning myynti oddanie oddana dodavka uberschuss""",
     Word.MADE: """generation generated gen production produced solar pv erzeugung produktion produksjon
         productie opwek opwekking generacion generada produccion producao produzione tuotanto tootmine
         vyroba""",
@@ -96,9 +96,9 @@ _WORDS = {
     Word.REGISTER: """register cumulative cumul cumulated accumulated cum counter index lifetime odometer
         stand zahlerstand zaehlerstand meterstand tellerstand kumuliert acumulado lettura malerstand
         matarstallning""",
-    Word.CHANNEL: """type typ tipo register channel kanal direction richtung richting sens flow category
-        tariff tarif tarief rate obis suffix measure measurement metric variable parameter quantity commodity
-        fuel stream grandeur tyyppi phase circuit resource""",
+    Word.CHANNEL: """type typ tipo register registre channel kanal direction richtung richting sens flow
+        category tariff tarif tarief rate obis suffix measure measurement metric variable parameter quantity
+        commodity fuel stream grandeur tyyppi phase circuit resource""",
     Word.UNIT: """unit units uom einheit eenheid unite unidad unidade unita enhet enhed maleenhed
         yksikkotyyppi yksikko""",
     Word.QUALITY: """quality status flag validation qualitat qualite kvalitet laatu calidad metodo obtencion
@@ -113,13 +113,13 @@ _WORDS = {
     Word.OTHER: """cost costs price spend eur euro usd gbp aud nzd chf sek nok dkk pence cent cents dollars
         kosten preis prijs prix cout precio coste costo importe pris hinta tax vat temp temperature temperatur
         lampotila keskilampotila weather humidity wind irradiance voltage volt volts spannung tension amp amps
-        ampere intensity frequency hz reactive reactiva reativa reattiva reactief blind blindleistung
+        ampere intensity frequency hz reactive react reactiva reativa reattiva reactief blind blindleistung
         blindenergie blindarbeit inductive capacitive indutiva capacitiva apparent apparente var varh kvar
         kvarh mvarh va vah kva kvah pf factor co carbon emissions gas gaz therm therms ccf water thermal
         forecast predicted autocons autoconsumo eigendeckung eigenverbrauch selfconsumption""",
     Word.ASIDE: """capacity max maximum minimum expected baseline percent postcode zip latitude longitude lat
-        lon count battery soc current charge charges""",
-    Word.NOTE: "note notes comment comments remark remarks omschrijving bemerkung address",
+        lon count battery soc daily monthly today fund lag lead current charge charges""",
+    Word.NOTE: "note notes comment comments remark remarks omschrijving bemerkung",
     Word.FILLER: """active act aktiv activa ativa attiva actif total global sum summe gesamt totaal totale
         mean average avg moyenne per of the in and at en la du del di na grid description point metering
         supply service registado registada medido gemessener hourly last m s""",
@@ -136,7 +136,8 @@ UNIT_WORDS = {"kwh": "kWh", "kwhs": "kWh", "wh": "Wh", "mwh": "MWh", "kw": "kW",
 PHRASES = (
     (r"[$€£¥%°]|(/|\bper )\s*[km]?wh\b|\bm3\b|\b(unit|day|night) rate\b(?!.*wh)", " cost "),
     (r"(?<![a-z])(?:(k)(?:ilo)?|(m)(?:ega)?)?[ -]?watts?[ -]?(?:(h)(?:ours?|rs?)?)?(?![a-z])", r" \1\2w\3 "),
-    (r"\bkw[ .·-]h(rs?)?\b", " kwh "),
+    (r"\b([km])(?:ilo|ega)?[ .-]?(wh?|varh?|vah?)(?![a-z])", r"\1\2"),
+    (r"\b([km]?w)[ .·*-]h(rs?)?\b", r"\1h"),
     (r"(?<![\d.])[3-8]\.(8|29|7|5)\.\d|\b[rq] ?[+-](?!\w)", " reactive "),
     (r"(\d-\d+:)?(?<![\d.])1\.8\.0\b", " import register "),
     (r"(\d-\d+:)?(?<![\d.])2\.8\.0\b", " export register "),
@@ -160,6 +161,7 @@ PHRASES = (
         r"\b(tariff?|tarief|tarifa|rate|tier|phase|fase|register) ?[1-6]\b|\b[tl][1-4]\b|\bphase [abc]\b",
         " tariffpart ",
     ),
+    (r"^[abc] (?=total act )", " tariffpart "),
     (r"\bcurrent (?=power|usage|consumption|demand)", " "),
     (r"\bhot water\b", " controlled "),
     (r"\bco2\b", " co "),

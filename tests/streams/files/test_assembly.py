@@ -61,6 +61,11 @@ def test_one_tariff_s_fault_leaves_the_interval_missing_not_small(tmp_path):
     assert (result.starts, result.kwh) == (["01-15 00:00", "01-15 01:00"], [2, 2])
 
 
+def test_a_tariff_missing_from_the_first_row_leaves_that_interval_missing(tmp_path):
+    values = [",5000", "8001,5001", "8002,5002"]
+    assert read(tmp_path, table("Import T1 kWh,Import T2 kWh", values), cumulative=True).kwh == [2]
+
+
 def test_a_register_carries_on_from_file_to_file(tmp_path):
     write(tmp_path, table("register_kwh", [10, 11], first="2024-01-15 23:00"), "a.csv")
     write(tmp_path, table("register_kwh", [13, 16], first="2024-01-16"), "b.csv")
@@ -75,7 +80,10 @@ def test_a_register_read_at_uneven_times_is_interpolated(tmp_path):
     assert result.kwh == pytest.approx([1, 1, 1])
 
 
-@pytest.mark.parametrize(("heading", "value"), [("Wh", 500), ("kWh", 0.5), ("kW", 1), ("Watts", 1000)])
+@pytest.mark.parametrize(
+    ("heading", "value"),
+    [("Wh", 500), ("kWh", 0.5), ("kW", 1), ("Watts", 1000), ("Usage k Wh", 0.5), ("kW h", 0.5)],
+)
 def test_units_give_the_same_reading(tmp_path, heading, value):
     assert read(tmp_path, table(heading, [value] * 3)).kwh == [0.5] * 3
 

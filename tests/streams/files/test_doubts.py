@@ -117,7 +117,7 @@ def test_files_of_one_day_each_settle_the_order_together(tmp_path):
 
 
 def test_a_date_order_that_the_file_contradicts_is_refused(tmp_path):
-    with pytest.raises(BadInput, match="line 3: '13/01/2024 00:00Z' cannot be read month first"):
+    with pytest.raises(BadInput, match="line 3: '13/01/2024' cannot be read month first"):
         read(tmp_path, "time,kwh\n12/01/2024 23:30Z,1\n13/01/2024 00:00Z,2", date_order="mdy")
 
 

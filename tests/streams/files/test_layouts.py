@@ -298,6 +298,8 @@ def test_a_column_a_meter(tmp_path, header, ids):
         "kwh,export_kwh",
         "Consumption kWh,Generation kWh",
         "Levering kWh,Teruglevering kWh",
+        "+A/123 [kWh],-A/123 [kWh]",
+        "Inflow (kWh),Outflow (kWh)",
     ],
 )
 def test_import_and_export_columns_are_kept_apart(tmp_path, header):
@@ -317,6 +319,23 @@ def test_import_and_export_rows_are_kept_apart(tmp_path, labels):
     ]
     result = read(tmp_path, lines("time,channel,Usage kWh", *rows))
     assert (result.kwh, result.export_kwh) == ([0.3, 0.3], [0.8, 0.8])
+
+
+def test_a_register_beside_its_differences_is_not_used(tmp_path):
+    rows = [
+        f"{stamp:%FT%R}Z,{500 + sum(load(step)):.3f},{load(48)[step]}" for step, stamp in enumerate(DAY[:-1])
+    ]
+    assert read(tmp_path, lines("time,Meter reading (kWh),Consumption (kWh)", *rows)).kwh == load(48)
+
+
+def test_a_code_beside_the_values_is_no_meter_id(tmp_path):
+    text = lines("Date et heure;kWh;Code de consommation", "2024-01-15T00:00Z;0,5;R", "2024-01-15T00:30Z;1;E")
+    assert read(tmp_path, text).meter_id == ["home", "home"]
+
+
+def test_five_digit_ids_are_not_the_irish_trial_s_codes(tmp_path):
+    result = read(tmp_path, lines("time,meter,kwh", "1705276800,10001,1", "1705278600,10001,2"))
+    assert (result.meter_id[0], result.starts[0]) == ("10001", "01-15 00:00")
 
 
 def test_hours_numbered_from_one_end_at_their_number(tmp_path):
