@@ -32,7 +32,7 @@ SECONDS_BETWEEN_LINES = 12
 # How long the worker may publish no forecast before the demo goes on without it. A first run compiles
 # its kernels in that time. Once readings were refused, some forecasts are not to be expected.
 PATIENCE_SECONDS = 300
-PATIENCE_AFTER_REFUSAL_SECONDS = 20
+PATIENCE_AFTER_REFUSAL_SECONDS = 60
 
 
 def run_demo(scenario: Scenario, service: Service, keep_streaming: bool) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import msgspec
@@ -66,7 +66,10 @@ def _registration(meter: SimulatedMeter) -> Outgoing:
 def file_scenario(paths: Sequence[Path], options: ReadOptions, country: str | None) -> Scenario:
     """The first meters, over the days on which they have the most readings."""
     with read_meter_files(paths, options) as data:
-        summary, rows = data.summary, _first_meters(data)
+        summary, every_row = data.summary, _first_meters(data)
+    rows = every_row.filter(pl.col("timestamp") <= datetime.now(UTC))
+    if rows.is_empty():
+        raise BadInput("the file's readings are all in the future: check its dates, and --date-order")
     timezone = options.timezone or summary.timezone or "UTC"
     day = local_day(timezone)
     counts = rows.group_by(day).len().sort("day")
@@ -79,6 +82,8 @@ def file_scenario(paths: Sequence[Path], options: ReadOptions, country: str | No
     last = readings.select(day.max()).item()
     part = f"{readings['meter_id'].n_unique():,} of {summary.meters:,} meters, {first} to {last}"
     description = [*summary.lines(), f"Streaming {part}, in the days of {timezone}."]
+    if future := every_row.height - rows.height:
+        description.append(f"Readings that lie in the future are left out: {future:,}.")
     if readings.height < rows.height or summary.meters > FILE_METERS:
         description.append("`metercast backtest` scores a whole file, and `metercast replay` streams one.")
     return Scenario(tuple(description), timezone, country, readings, later)
