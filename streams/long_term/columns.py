@@ -127,9 +127,11 @@ def _value_column(table: Table, taken: Sequence[str]) -> str:
     rest = [name for name in table.header if name not in taken and table.cells[name].count()]
     known = [found for name in VALUE_NAMES if (found := table.find(name)) and found not in taken]
     choices = known[:1] or [name for name in rest if not is_text(table.cells[name])] or rest
-    if len(choices) != 1:
+    if not choices:
+        raise BadInput(f"{table.name!r} has no load beside {listed(taken)}: add a column such as value")
+    if len(choices) > 1:
         raise BadInput(
             f"cannot tell which column of {table.name!r} to forecast: name one of "
-            f"{listed(choices or table.header)} with --value"
+            f"{listed(choices)} with --value"
         )
     return choices[0]

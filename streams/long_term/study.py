@@ -104,19 +104,20 @@ def run_study(request: Request) -> Study:
         futures = {BASE: dict(source.drivers)}
 
     drivers = {name: Drivers(values, economy, coefficients) for name, values in futures.items()}
-    forecasts = {
-        name: forecast(
-            source.history,
-            request.years,
-            method=request.method,
-            drivers=each,
-            links=links,
-            window=request.window,
-            stale=request.stale,
-            mend_outliers=request.mend_outliers,
-        )
-        for name, each in drivers.items()
-    }
+    forecasts = {}
+    with progress("Forecasting scenarios", len(drivers)) as advance:
+        for name, each in drivers.items():
+            forecasts[name] = forecast(
+                source.history,
+                request.years,
+                method=request.method,
+                drivers=each,
+                links=links,
+                window=request.window,
+                stale=request.stale,
+                mend_outliers=request.mend_outliers,
+            )
+            advance(1)
     study = Study(source, forecasts, request.scenarios_file is not None, economy)
     return (
         replace(study, scores=_scores(request, source, drivers[study.central_name]))

@@ -160,6 +160,12 @@ def test_names_stay_text_in_the_report_the_terminal_and_the_table(run):
     assert f"'{name}" in out["area"]
 
 
+def test_the_manuals_python_example_runs(capsys):
+    manual = (Path(__file__).parents[3] / "docs" / "long-term.md").read_text(encoding="utf-8")
+    exec(manual.split("```python")[1].split("```")[0], {})
+    assert "north (homes): missing, 2019: interpolated" in capsys.readouterr().out
+
+
 def test_the_help_names_every_method():
     printed = CliRunner().invoke(APP, ["long-term", "--help"], env={"COLUMNS": "300"}).output
     assert set(METHODS) <= set(re.findall(r"[a-z-]+", printed))
