@@ -91,7 +91,7 @@ def parts_table(title: str, result: LongTermForecast, rows: Sequence[int]) -> Te
         growth = yearly_growth(last, value, len(result.years))
         share = f"{value / result.value[0, -1]:.1%}" if result.value[0, -1] > 0 else ""
         cells.append([short_name(result, row), *amounts, growth, share])
-    return TextTable(title, ["", now, then, "p10", "p90", "a year", "share"], cells)
+    return TextTable(title, ["", now, then, "p10", "p90", "a year", "of the total"], cells)
 
 
 def findings_table(study: Study, most: int) -> TextTable:

@@ -106,7 +106,7 @@ def heat_map(
 ) -> Markup:
     """A cell for each of `values` (rows, columns): deeper blue further above zero, orange below it."""
     shown = [_cut(label, _LONGEST_ROW_LABEL) for label in row_labels]
-    left = 12 + 7 * max(map(len, shown), default=0)
+    left = 18 + 7 * max(map(len, shown), default=0)
     cell_width, cell_height = (width - left - RIGHT) / max(len(column_labels), 1), 24
     low, high = _extent([values.ravel()])
     largest = max(-low, high) or 1.0
