@@ -30,7 +30,7 @@ PRIOR = """
 '''
 
 
-def trained_prior(left_out=(), steps=60_000):
+def trained_prior(left_out=(), steps=40_000):
     known = data_sets()
     homes, businesses = (
         [read_series(known[name]) for name in names if name not in left_out] for names in (HOMES, BUSINESSES)
@@ -38,7 +38,7 @@ def trained_prior(left_out=(), steps=60_000):
     (solar,) = read_series(known[SOLAR])
     rows = examples(homes, businesses, solar.between(0, solar.first_day + SOLAR_DAYS))
     with threadpool_limits(1):
-        return train(untrained_weights(0), rows, steps=steps, rate=3e-3, decay=0.05)
+        return train(untrained_weights(0), rows, steps=steps, rate=3e-3, decay=0.1)
 
 
 def write_prior(weights, path):

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from forecasting.models.interface import Past
-from forecasting.models.pooled.inputs import inputs_for
+from forecasting.models.pooled.inputs import Question, inputs_for
 from forecasting.models.pooled.lessons import rows_from
-from forecasting.models.weekday_profiles import WeekdayProfiles
+from forecasting.models.weekday_profiles import update_profiles
 
 
 @dataclass(frozen=True)
@@ -70,20 +70,24 @@ def pasts_of(series):
         )
 
 
-def rows_of(series, random, share_of_days, rows_per_day):
-    parts, profiles = [], None
-    if not np.isfinite(series.loads[:7]).any():
-        return parts
+def questions_of(series, random, share_of_days):
+    """Some of a meter's days as questions, each with the loads that answer it."""
+    stored = [b""]
     for day, past in enumerate(pasts_of(series)):
-        profiles = profiles or WeekdayProfiles.start(past)
-        profiles.learn(past)
         ahead = (1, 1, 1, 2, 3)[random.integers(5)]
         if day + ahead < len(series.loads) and random.random() < share_of_days and past.observed.sum() > 40:
-            answer = series.loads[day + ahead]
-            slots = np.flatnonzero(
-                np.isfinite(answer) & (random.random(past.slots) < rows_per_day / past.slots)
-            )
-            parts.append(rows_from(inputs_for(past, profiles, (ahead,)), answer, slots))
+            (profiles,), stored = update_profiles([past], stored)
+            yield Question(past, profiles, (ahead,)), series.loads[day + ahead]
+
+
+def rows_of(series, random, share_of_days, rows_per_day):
+    parts = []
+    asked = list(questions_of(series, random, share_of_days)) if np.isfinite(series.loads[:7]).any() else []
+    for start in range(0, len(asked), 24):
+        questions, answers = zip(*asked[start : start + 24], strict=True)
+        loads = np.array(answers)
+        kept = np.isfinite(loads) & (random.random(loads.shape) < rows_per_day / loads.shape[1])
+        parts.append(rows_from(inputs_for(questions), np.nan_to_num(loads))[kept])
     return parts
 
 
@@ -122,6 +126,13 @@ def varied(series, random):
         changed_on = series.first_day + day if random.random() < 0.7 else None
     country = series.country if random.random() < 0.85 else None
     return Series(series.meter_id, country, series.first_day, loads, changed_on)
+
+
+def steadied(series, random):
+    """Like a server room or a lamp on a timer: a fixed base or shape, with little or none of the noise."""
+    shape = np.nan_to_num(series.loads).mean(axis=0)
+    fixed = shape * random.choice((0, 0, 1)) + np.abs(shape).mean() * random.uniform(0.1, 5)
+    return replace(series, loads=fixed + random.choice((0, 0.003, 0.02, 0.1, 0.3, 1)) * series.loads)
 
 
 def with_opposite_seasons(homes):
@@ -177,6 +188,9 @@ def examples(homes, businesses, solar, seed=0):
             [piece(*some(all_homes), random, 150), solar], [random.random(), random.uniform(0.5, 2)]
         )
         parts += rows_of(varied(roof, random), random, 0.6, 16)
+    for _ in range(60):
+        for meters in (all_homes, sites):
+            parts += rows_of(steadied(piece(*some(meters), random, 90), random), random, 0.3, 24)
     for _ in range(300):
         for meters in (all_homes, sites):
             parts += rows_of(varied(piece(*some(meters), random, 12), random), random, 1, 12)

@@ -1,53 +1,73 @@
 """Keeps a meter's band honest: a tenth of its readings should fall below p10, and a tenth above p90.
 
-Each side of the band has a stretch that follows the misses of the published day-ahead band, as in
-adaptive conformal inference (Gibbs and Candès, 2021).
+Each side of the band has a stretch, which grows after a day with too many readings beyond the published
+day-ahead band, and shrinks after one with too few.
 """
 
-import math
-import struct
+from collections.abc import Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 
-from forecasting.arrays import Bools
-from forecasting.models.interface import Past, Prediction
+from forecasting.arrays import Floats
+from forecasting.models.batches import loads_on, pack_records, unpack_records
+from forecasting.models.day_types import describe_day
+from forecasting.models.interface import Past
 
 _MISSES_WANTED = 0.1
 # Change of a stretch's logarithm for each unit by which a day's share of misses is off.
 _RATE = 0.15
 _LARGEST_LOG_STRETCH = 1.0
-
-# The day of the stored band, and the logarithms of the lower and upper stretch. The band follows.
-_HEADER = struct.Struct("<iff")
-
-
-def calibrated(past: Past, raw: Prediction, memory: bytes) -> tuple[Prediction, bytes]:
-    """The prediction to publish, and the next memory. Its quantiles are in order whatever `raw` holds."""
-    log_lower, log_upper = _log_stretches(past, memory)
-    kwh, p50 = raw.kwh, raw.p50
-    p10 = p50 - math.exp(log_lower) * np.maximum(p50 - raw.p10, 0)
-    p90 = p50 + math.exp(log_upper) * np.maximum(raw.p90 - p50, 0)
-    if not past.exports:
-        kwh, p10, p50, p90 = (np.maximum(curve, 0) for curve in (kwh, p10, p50, p90))
-    band = np.array([p10[0], p90[0]], "<f4")
-    memory = _HEADER.pack(past.last_day + 1, log_lower, log_upper) + band.tobytes()
-    return Prediction(raw.model, raw.weights, kwh, p10, p50, p90), memory
+_GROWTH = 1.02
+_MOST_WIDENING = 1.5
+# Down for p10, up for p90.
+_OUTWARDS = np.array([[-1.0], [1.0]])
 
 
-def _log_stretches(past: Past, memory: bytes) -> tuple[float, float]:
-    if len(memory) != _HEADER.size + 2 * 4 * past.slots:
-        return 0.0, 0.0
-    day, log_lower, log_upper = _HEADER.unpack_from(memory)
-    age = past.last_day - day
-    if not 0 <= age < len(past.loads):
-        return log_lower, log_upper
-    p10, p90 = np.frombuffer(memory, "<f4", offset=_HEADER.size).reshape(2, -1)
-    loads, observed = past.loads[-1 - age].astype(np.float32), past.observed[-1 - age]
-    wanted = _MISSES_WANTED * np.count_nonzero(observed)
+def calibrate(pasts: Sequence[Past], curves: Floats, memories: Sequence[bytes]) -> list[bytes]:
+    """Make (meters, 4, days, slots) of mean, p10, p50 and p90 fit to publish, and return the next memories.
 
-    def moved(log_stretch: float, missed: Bools) -> float:
-        log_stretch += _RATE * (np.count_nonzero(missed & observed) - wanted) / past.slots
-        # Rounded as it will be stored, so that a second call for this day gives the same band.
-        return float(np.float32(min(max(log_stretch, -_LARGEST_LOG_STRETCH), _LARGEST_LOG_STRETCH)))
+    Afterwards the quantiles are in order, and a meter that does not export has nothing below zero.
+    """
+    slots = curves.shape[3]
+    records = unpack_records(memories, _layout(slots))
+    loads, observed = loads_on(pasts, records["day"])
+    missed = _OUTWARDS * (loads.astype(np.float32)[:, None] - records["band"]) > 0
+    excess = ((missed - _MISSES_WANTED) * observed[:, None]).sum(axis=2) / slots
+    records["log_stretches"] = (records["log_stretches"] + _RATE * excess).clip(
+        -_LARGEST_LOG_STRETCH, _LARGEST_LOG_STRETCH
+    )
 
-    return moved(log_lower, loads < p10), moved(log_upper, loads > p90)
+    outwards, p50 = _OUTWARDS[:, :, None], curves[:, 2:3]
+    reach = np.maximum(outwards * (curves[:, 1::2] - p50), 0)
+    reach *= _widening(pasts, reach.sum(axis=(1, 3)))[:, None, :, None]
+    curves[:, 1::2] = p50 + outwards * np.exp(records["log_stretches"])[:, :, None, None] * reach
+    floors = np.array([-np.inf if past.exports else 0.0 for past in pasts])
+    np.maximum(curves, floors[:, None, None, None], out=curves)
+
+    records["day"] = [past.last_day + 1 for past in pasts]
+    records["band"] = curves[:, 1::2, 0]
+    return pack_records(records)
+
+
+def _widening(pasts: Sequence[Past], widths: Floats) -> Floats:
+    """(meters, days) of factors. A day's band is wider than that of a day of its type before it.
+
+    A day of another type is left to the model: a closed shop is easier to forecast than an open one.
+    """
+    factors = np.tile(_GROWTH ** np.arange(widths.shape[1]), (len(pasts), 1))
+    for later in range(1, widths.shape[1]):
+        alike = [_is_like_its_eve(past.country, past.last_day + 1 + later) for past in pasts]
+        wanted = _GROWTH * factors[:, later - 1] * widths[:, later - 1] / (widths[:, later] + 1e-12)
+        factors[:, later] = np.maximum(factors[:, later], np.minimum(wanted, _MOST_WIDENING) * alike)
+    return factors
+
+
+@lru_cache(maxsize=4096)
+def _is_like_its_eve(country: str | None, day: int) -> bool:
+    return describe_day(country, day).type == describe_day(country, day - 1).type
+
+
+@cache
+def _layout(slots: int) -> np.dtype[np.void]:
+    return np.dtype([("day", "<i4"), ("log_stretches", "<f4", 2), ("band", "<f4", (2, slots))])

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from forecasting.formats import refuse_newer
-from forecasting.models.calibration import calibrated
+from forecasting.models.batches import batches_of, pack_memory, unpack_memory
+from forecasting.models.calibration import calibrate
 from forecasting.models.catalog import model_named
 from forecasting.models.fallback import FALLBACK
 from forecasting.models.interface import Model, Outcome, Past, Prediction
@@ -18,14 +18,9 @@ _VERSION = 1
 
 
 class _Memory(msgspec.Struct, array_like=True):
-    """Stored as msgpack, after one byte for the version."""
-
     members: dict[str, bytes] = {}
     errors: bytes = b""
     calibration: bytes = b""
-
-
-_DECODER = msgspec.msgpack.Decoder(_Memory)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,58 +33,60 @@ class Combined:
         return "combined"
 
     def forecast(self, pasts: Sequence[Past], memories: Sequence[bytes], pool: bytes | None) -> list[Outcome]:
-        decoded = [_decoded(memory) for memory in memories]
-        outcomes: list[dict[str, Outcome]] = [{} for _ in pasts]
+        kept = [unpack_memory(memory, _Memory, _VERSION) for memory in memories]
+        by_member: list[dict[str, Outcome]] = [{} for _ in pasts]
         for name in self.members:
             if served := [index for index, past in enumerate(pasts) if _serves(name, past)]:
-                own_memories = [decoded[index].members.get(name, b"") for index in served]
+                own_memories = [kept[index].members.get(name, b"") for index in served]
                 results = _member(name).forecast([pasts[index] for index in served], own_memories, pool)
                 for index, outcome in zip(served, results, strict=True):
-                    outcomes[index][name] = outcome
-        return list(map(self._combine, pasts, decoded, outcomes))
+                    by_member[index][name] = outcome
 
-    def _combine(self, past: Past, memory: _Memory, outcomes: dict[str, Outcome]) -> Outcome:
-        predictions = [outcome.prediction for outcome in outcomes.values()]
-        leader = predictions[0]
-        errors = MemberErrors.decode(memory.errors, len(outcomes), past.slots)
-        errors.learn(past)
-        if FALLBACK in leader.model:
-            raw = Prediction(
-                f"{self.name}-{FALLBACK}", leader.weights, leader.kwh, leader.p10, leader.p50, leader.p90
+        outcomes: dict[int, Outcome] = {}
+        for batch in batches_of((past.slots, len(own)) for past, own in zip(pasts, by_member, strict=True)):
+            done = self._combine(
+                [pasts[n] for n in batch], [kept[n] for n in batch], [by_member[n] for n in batch]
             )
-            errors.day = 0
-        else:
-            weights = errors.weights()
-            means = np.array([prediction.kwh for prediction in predictions])
-            medians = np.array([prediction.p50 for prediction in predictions])
-            kwh = (means.T @ weights).T - weights @ errors.biases_kwh()
-            p50 = (medians.T @ weights).T
-            shift = p50 - leader.p50
-            published = dict(zip(outcomes, weights.tolist(), strict=True))
-            raw = Prediction(self.name, published, kwh, leader.p10 + shift, p50, leader.p90 + shift)
-            errors.day, errors.forecasts = past.last_day + 1, means[:, 0]
-        prediction, calibration = calibrated(past, raw, memory.calibration)
-        kept = _Memory(
-            {name: outcome.memory for name, outcome in outcomes.items()}, errors.encode(), calibration
-        )
-        lesson = next((outcome.lesson for outcome in outcomes.values() if outcome.lesson), None)
-        return Outcome(prediction, bytes([_VERSION]) + msgspec.msgpack.encode(kept), lesson)
+            outcomes |= dict(zip(batch, done, strict=True))
+        return [outcomes[index] for index in range(len(pasts))]
 
+    def _combine(
+        self, pasts: list[Past], memories: list[_Memory], by_member: list[dict[str, Outcome]]
+    ) -> list[Outcome]:
+        predictions = [[outcome.prediction for outcome in own.values()] for own in by_member]
+        leaders, members = [own[0] for own in predictions], len(predictions[0])
+        settled = np.array([FALLBACK not in leader.model for leader in leaders])
+        errors = MemberErrors(pasts, [memory.errors for memory in memories], members)
+        weights = np.where(settled[:, None], errors.weights, np.arange(members) == 0)
 
-def _decoded(memory: bytes) -> _Memory:
-    refuse_newer(memory, _VERSION, "The combined model's memory")
-    try:
-        return _DECODER.decode(memory[1:])
-    except msgspec.DecodeError:
-        # Empty, or another model's. All of it can be learned again from the history.
-        return _Memory()
+        # (meters, members, mean or median, days, slots), then (meters, mean or quantile, days, slots).
+        centres = np.array([[(each.kwh, each.p50) for each in own] for own in predictions])
+        curves = np.array([(each.kwh, each.p10, each.p50, each.p90) for each in leaders])
+        mixed = (weights[:, :, None, None, None] * centres).sum(axis=1)
+        curves[:, 0] = mixed[:, 0] - (weights * errors.biases_kwh).sum(axis=1)[:, None, None]
+        curves[:, 1:] += mixed[:, 1:] - curves[:, 2:3]
+        calibrations = calibrate(pasts, curves, [memory.calibration for memory in memories])
+        stored_errors = errors.stored_with(centres[:, :, 0, 0], settled)
+
+        outcomes = []
+        for row, own in enumerate(by_member):
+            if settled[row]:
+                model, published = self.name, dict(zip(own, weights[row].tolist(), strict=True))
+            else:
+                model, published = f"{self.name}-{FALLBACK}", dict(leaders[row].weights)
+            memory = _Memory(
+                {name: each.memory for name, each in own.items()}, stored_errors[row], calibrations[row]
+            )
+            lesson = next((each.lesson for each in own.values() if each.lesson), None)
+            outcomes.append(
+                Outcome(Prediction(model, published, *curves[row]), pack_memory(memory, _VERSION), lesson)
+            )
+        return outcomes
 
 
 def _member(name: str) -> Model:
-    return Profile(calibrate=False) if name == "profile" else model_named(name)
+    return Profile(calibrated=False) if name == "profile" else model_named(name)
 
 
 def _serves(name: str, past: Past) -> bool:
-    if name == "similar-days":
-        return past.slots == 96 and past.meter_class != "residential"
-    return True
+    return name != "similar-days" or (past.slots == 96 and past.meter_class != "residential")

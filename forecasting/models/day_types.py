@@ -75,7 +75,7 @@ def _year(country: str | None, year: int) -> tuple[frozenset[int], frozenset[int
         return frozenset(), _USUAL_WEEKEND
     import holidays
 
-    nation, _, subdivision = country.upper().partition("-")
+    nation, _, subdivision = country.partition("-")
     for part in (subdivision or None, None):
         try:
             calendar = holidays.country_holidays(nation, subdiv=part, years=year)

@@ -1,67 +1,64 @@
-"""The day-ahead errors of `combined`'s members at one meter, and the weights that follow from them."""
+"""The day-ahead errors of `combined`'s members at each meter, and the weights that follow from them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from forecasting.arrays import Floats
+from forecasting.arrays import Bools, Floats
 from forecasting.combination import minimum_variance_weights
+from forecasting.models.batches import loads_on, pack_records, unpack_records
 from forecasting.models.interface import Past
 
 # A day's errors fade by this much each day: a half-life of about two months.
 _KEPT = 0.988
 # The members' errors are nearly alike, so their differences take weeks to measure. Until then the
-# weights rest on this many days of what is usual, and the bias on as many days of none.
+# weights rest on this many days of what is usual, and the bias on this many days of none.
 _USUAL_DAYS = 30.0
 _UNBIASED_DAYS = 60.0
+_DAYS_BETWEEN_WEIGHINGS = 4
 
 
-@dataclass(slots=True)
 class MemberErrors:
-    # The day that `forecasts` are for: (members, slots), made before it began.
-    day: int
-    forecasts: Floats
-    # Faded sums over days: of the days themselves, the mean errors and the mean products of errors.
-    days: float
-    errors_kwh: Floats
-    products: Floats
+    """Scores the forecasts that were stored before their day began, so every error is out of sample."""
 
-    @classmethod
-    def decode(cls, data: bytes, members: int, slots: int) -> "MemberErrors":
-        """Starts afresh unless the data is for as many members and slots."""
-        layout = _layout(members, slots)
-        stored = np.frombuffer(data if len(data) == layout.itemsize else bytes(layout.itemsize), layout)
-        return cls(*stored[0].item())
+    def __init__(self, pasts: Sequence[Past], stored: Sequence[bytes], members: int) -> None:
+        self._last_days = np.array([past.last_day for past in pasts])
+        self._records = records = unpack_records(stored, _layout(members, pasts[0].slots))
+        loads, observed = loads_on(pasts, records["day"])
+        errors = (records["forecasts"] - loads[:, None]) * observed[:, None]
+        shares, slots = observed.mean(axis=1), loads.shape[1]
+        kept = 1 - (1 - _KEPT) * shares
+        records["days"] = kept * records["days"] + shares
+        records["errors"] = kept[:, None] * records["errors"] + errors.sum(axis=2) / slots
+        records["products"] = kept[:, None, None] * records["products"] + errors @ errors.mT / slots
 
-    def encode(self) -> bytes:
-        fields = (self.day, self.forecasts, self.days, self.errors_kwh, self.products)
-        return np.array(fields, _layout(*self.forecasts.shape)).tobytes()
+        # (meters, members) each.
+        self.biases_kwh: Floats = records["errors"] / (records["days"][:, None] + _UNBIASED_DAYS)
+        due = np.abs(self._last_days - records["weighed_on"]) >= _DAYS_BETWEEN_WEIGHINGS
+        for meter in np.flatnonzero(due).tolist():
+            records["weights"][meter] = self._weigh(meter)
+        records["weighed_on"][due] = self._last_days[due]
+        self.weights: Floats = records["weights"].copy()
 
-    def learn(self, past: Past) -> None:
-        age = past.last_day - self.day
-        if not 0 <= age < len(past.loads):
-            return
-        observed = past.observed[-1 - age]
-        errors = (self.forecasts - past.loads[-1 - age]) * observed
-        share = np.count_nonzero(observed) / past.slots
-        kept = _KEPT**share
-        self.days = kept * self.days + share
-        self.errors_kwh = kept * self.errors_kwh + errors.sum(axis=1) / past.slots
-        self.products = kept * self.products + errors @ errors.T / past.slots
+    def _weigh(self, meter: int) -> Floats:
+        record = self._records[meter]
+        products = record["products"]
+        variance = products[0, 0] / record["days"] if products[0, 0] > 0 else 1.0
+        covariance = products - record["errors"] * self.biases_kwh[meter, :, None]
+        return minimum_variance_weights(
+            covariance + _USUAL_DAYS * variance * _usual(len(products)), shrinkage=0
+        )
 
-    def biases_kwh(self) -> Floats:
-        return self.errors_kwh / (self.days + _UNBIASED_DAYS)
-
-    def weights(self) -> Floats:
-        usual = _usual_covariance(len(self.products))
-        variance = self.products[0, 0] / self.days if self.products[0, 0] > 0 else 1.0
-        covariance = self.products - self.errors_kwh * self.biases_kwh()[:, None]
-        return minimum_variance_weights(covariance + _USUAL_DAYS * variance * usual, shrinkage=0)
+    def stored_with(self, tomorrow_kwh: Floats, counted: Bools) -> list[bytes]:
+        """The next memories, with (meters, members, slots) of new forecasts to score if `counted`."""
+        self._records["day"] = np.where(counted, self._last_days + 1, 0)
+        self._records["forecasts"] = tomorrow_kwh
+        return pack_records(self._records)
 
 
 @cache
-def _usual_covariance(members: int) -> Floats:
+def _usual(members: int) -> Floats:
     """Most of the error is the load's own noise, which all share. The first member adds the least to it."""
     return 0.98 + np.diag([0.02] + [0.2] * (members - 1))
 
@@ -71,9 +68,12 @@ def _layout(members: int, slots: int) -> np.dtype[np.void]:
     return np.dtype(
         [
             ("day", "<i4"),
+            ("weighed_on", "<i4"),
             ("forecasts", "<f4", (members, slots)),
+            ("weights", "<f8", (members,)),
+            # Faded sums over days: of the days themselves, the mean errors and the mean products of errors.
             ("days", "<f8"),
-            ("errors_kwh", "<f8", (members,)),
+            ("errors", "<f8", (members,)),
             ("products", "<f8", (members, members)),
         ]
     )

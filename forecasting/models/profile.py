@@ -1,37 +1,41 @@
 """`profile`: each meter's recent and long-run profiles, read by one network that the whole fleet shares."""
 
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
-from forecasting.formats import refuse_newer
-from forecasting.models.calibration import calibrated
+from forecasting.arrays import Floats
+from forecasting.models.batches import batches_of, pack_memory, unpack_memory
+from forecasting.models.calibration import calibrate
 from forecasting.models.fallback import FALLBACK, fallback_prediction
 from forecasting.models.interface import HORIZON_DAYS, Outcome, Past, Prediction
 from forecasting.models.pool import Pool, read_pool
-from forecasting.models.pooled.inputs import inputs_for
-from forecasting.models.pooled.lessons import lesson_from
-from forecasting.models.pooled.network import OUTPUTS, activations
-from forecasting.models.weekday_profiles import WeekdayProfiles
+from forecasting.models.pooled.inputs import Question, inputs_for
+from forecasting.models.pooled.lessons import lessons_from
+from forecasting.models.pooled.network import OUTPUTS, Layers, activations
+from forecasting.models.weekday_profiles import update_profiles
 
 _HORIZON = tuple(range(1, HORIZON_DAYS + 1))
 # With fewer days of readings than the first the network is not asked. Under the second it has not seen
 # every weekday, and the forecast says that it is a fallback.
 _FEWEST_DAYS = 0.9
 _SETTLED_DAYS = 6.5
-
 _VERSION = 1
-# Version, slots a day, the last day that had its chance to be a lesson. The weekday profiles follow, and
-# then the calibration.
-_HEADER = struct.Struct("<BHi")
+
+
+class _Memory(msgspec.Struct, array_like=True):
+    # The last day that had its chance to be a lesson.
+    taught: int = 0
+    profiles: bytes = b""
+    calibration: bytes = b""
 
 
 @dataclass(frozen=True, slots=True)
 class Profile:
     # `combined` calibrates its own band, and takes the network's as it comes.
-    calibrate: bool = True
+    calibrated: bool = True
 
     @property
     def name(self) -> str:
@@ -39,34 +43,50 @@ class Profile:
 
     def forecast(self, pasts: Sequence[Past], memories: Sequence[bytes], pool: bytes | None) -> list[Outcome]:
         shared = read_pool(pool)
-        return [self._outcome(past, memory, shared) for past, memory in zip(pasts, memories, strict=True)]
+        outcomes: dict[int, Outcome] = {}
+        networks = [shared.layers_for(past.last_day) for past in pasts]
+        for batch in batches_of(
+            (past.slots, id(layers)) for past, layers in zip(pasts, networks, strict=True)
+        ):
+            kept = [unpack_memory(memories[index], _Memory, _VERSION) for index in batch]
+            done = self._outcomes([pasts[index] for index in batch], kept, networks[batch[0]], shared)
+            outcomes |= dict(zip(batch, done, strict=True))
+        return [outcomes[index] for index in range(len(pasts))]
 
-    def _outcome(self, past: Past, memory: bytes, pool: Pool) -> Outcome:
-        refuse_newer(memory, _VERSION, "The profile model's memory")
-        end = _HEADER.size + WeekdayProfiles.size(past.slots)
-        _, slots, taught_to = _HEADER.unpack_from(memory) if len(memory) >= end else (0, 0, 0)
-        # A memory of days to come is from an earlier replay of the same meter.
-        if slots == past.slots and taught_to <= past.last_day:
-            profiles, calibration = WeekdayProfiles.unpack(memory[_HEADER.size : end]), memory[end:]
+    def _outcomes(
+        self, pasts: list[Past], memories: list[_Memory], layers: Layers, pool: Pool
+    ) -> list[Outcome]:
+        profiles, stored_profiles = update_profiles(pasts, [memory.profiles for memory in memories])
+        questions = [Question(past, own, _HORIZON) for past, own in zip(pasts, profiles, strict=True)]
+        days_seen = [int(np.count_nonzero(past.observed)) / past.slots for past in pasts]
+        curves = _curves(questions, days_seen, layers)
+        calibrations = [memory.calibration for memory in memories]
+        if self.calibrated:
+            calibrations = calibrate(pasts, curves, calibrations)
+        untaught = [memory.taught != past.last_day for past, memory in zip(pasts, memories, strict=True)]
+        lessons = lessons_from(questions, untaught, pool.one_lesson_in)
+
+        outcomes = []
+        for row, past in enumerate(pasts):
+            model = self.name if days_seen[row] >= _SETTLED_DAYS else f"{self.name}-{FALLBACK}"
+            weights = {self.name if days_seen[row] >= _FEWEST_DAYS else FALLBACK: 1.0}
+            memory = pack_memory(_Memory(past.last_day, stored_profiles[row], calibrations[row]), _VERSION)
+            outcomes.append(Outcome(Prediction(model, weights, *curves[row]), memory, lessons[row]))
+        return outcomes
+
+
+def _curves(questions: list[Question], days_seen: list[float], layers: Layers) -> Floats:
+    """(meters, OUTPUTS, HORIZON_DAYS, slots): the mean, p10, p50 and p90."""
+    curves = np.empty((len(questions), OUTPUTS, HORIZON_DAYS, questions[0].past.slots))
+    asked = []
+    for row, question in enumerate(questions):
+        if days_seen[row] >= _FEWEST_DAYS:
+            asked.append(row)
         else:
-            profiles, calibration = WeekdayProfiles.start(past), b""
-        profiles.learn(past)
-        packed = profiles.pack()
-
-        prediction = self._prediction(past, profiles, pool)
-        if self.calibrate:
-            prediction, calibration = calibrated(past, prediction, calibration)
-        lesson = lesson_from(past, profiles, pool.one_lesson_in) if taught_to != past.last_day else None
-        return Outcome(
-            prediction, _HEADER.pack(_VERSION, past.slots, past.last_day) + packed + calibration, lesson
-        )
-
-    def _prediction(self, past: Past, profiles: WeekdayProfiles, pool: Pool) -> Prediction:
-        days_seen = np.count_nonzero(past.observed) / past.slots
-        if days_seen < _FEWEST_DAYS:
-            return fallback_prediction(past, self.name)
-        inputs = inputs_for(past, profiles, _HORIZON)
-        outputs = activations(pool.layers_for(past.last_day), inputs.values)[2].astype(np.float64)
-        curves = (inputs.base_kwh + inputs.spread_kwh * outputs).reshape(OUTPUTS, HORIZON_DAYS, -1)
-        model = self.name if days_seen >= _SETTLED_DAYS else f"{self.name}-{FALLBACK}"
-        return Prediction(model, {self.name: 1.0}, curves[0], curves[1], curves[2], curves[3])
+            plain = fallback_prediction(question.past, "profile")
+            curves[row] = plain.kwh, plain.p10, plain.p50, plain.p90
+    if asked:
+        inputs = inputs_for([questions[row] for row in asked])
+        loads = inputs.base_kwh + inputs.spread_kwh * activations(layers, inputs.values)[2]
+        curves[asked] = loads.reshape(len(asked), *curves.shape[1:])
+    return curves

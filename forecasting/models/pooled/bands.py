@@ -11,39 +11,31 @@ _NEGLIGIBLE = 0.005
 
 
 def band_means(loads: Singles, trust: Singles, shares: Singles, weights: Singles) -> Singles:
-    """(weightings, BANDS, slots), lowest band first.
+    """(meters, weightings, BANDS, slots), lowest band first.
 
-    `loads` and `trust` are (days, slots), and `weights` is (weightings, days). A load counts with its
-    trust times its day's weight. `shares` is the share of each day that was observed; one must be over 0.
+    `loads` and `trust` are (meters, days, slots), and `weights` is (meters, weightings, days). A load
+    counts with its trust times its day's weight. `shares` is (meters, days): the share of each day that
+    was observed, of which one must be over 0.
     """
-    means = np.zeros((len(weights), BANDS, loads.shape[1]), np.float32)
-    _fill_bands(loads, trust, shares, weights.copy(), np.empty((2, loads.shape[1]), np.float32), means)
+    heft = weights * shares[:, None]
+    weights = weights * (heft > _NEGLIGIBLE * heft.max(axis=2, keepdims=True))
+    scales = BANDS / (weights @ trust)
+    means = np.zeros((*weights.shape[:2], BANDS, loads.shape[2]), np.float32)
+    below = np.empty(loads.shape[2], np.float32)
+    for meter in zip(loads, trust, weights, scales, means, strict=True):
+        _fill_bands(*meter, below)
     return means
 
 
 @kernel
 def _fill_bands(
-    loads: Singles, trust: Singles, shares: Singles, weights: Singles, work: Singles, means: Singles
+    loads: Singles, trust: Singles, weights: Singles, scales: Singles, means: Singles, below: Singles
 ) -> None:
     # Ranks come from comparing all pairs of days, not from sorting: every inner loop then runs along the
     # slots without a branch, on vector instructions.
     days, slots = loads.shape
-    scale, below = work[0], work[1]
     for row in range(len(weights)):
-        heaviest = 0.0
-        for day in range(days):
-            heaviest = max(heaviest, weights[row, day] * shares[day])
-        for slot in range(slots):
-            scale[slot] = 0
-        for day in range(days):
-            weight = weights[row, day] = weights[row, day] * (
-                weights[row, day] * shares[day] > _NEGLIGIBLE * heaviest
-            )
-            for slot in range(slots):
-                scale[slot] += weight * trust[day, slot]
-        for slot in range(slots):
-            scale[slot] = BANDS / scale[slot]
-
+        scale = scales[row]
         for day in range(days):
             own = weights[row, day]
             if not own:

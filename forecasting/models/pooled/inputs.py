@@ -4,18 +4,19 @@ Loads enter as differences from a base profile, the recent mean of the target's 
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.arrays import Floats
+from forecasting.arrays import Bools, Floats
 from forecasting.kernels import summing_kernel
 from forecasting.models.interface import Past
 from forecasting.models.pooled.bands import band_means
-from forecasting.models.pooled.day_weights import WINDOW_DAYS, Recent, day_weights
+from forecasting.models.pooled.day_weights import WINDOW_DAYS, DayWeights, Recent, day_weights
 from forecasting.models.pooled.network import INPUTS, Singles
-from forecasting.models.pooled.window import window_of
+from forecasting.models.pooled.window import windows_of
 from forecasting.models.weekday_profiles import WeekdayProfiles
 
 _LARGEST_INPUT = 12.0
@@ -59,53 +60,75 @@ _BLURRED_ROWS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Inputs:
+class Question(NamedTuple):
+    """Asks for some days ahead. A lesson hides the past's last days, and counts from the one before them."""
+
+    past: Past
+    profiles: WeekdayProfiles
+    days_ahead: tuple[int, ...]
+    hidden_days: int = 0
+
+    def shown_days(self) -> tuple[Floats, Bools]:
+        end = len(self.past.loads) - self.hidden_days
+        return self.past.loads[:end], self.past.observed[:end]
+
+    def calendar(self) -> DayWeights:
+        past, origin = self.past, self.past.last_day - self.hidden_days
+        in_window = past.last_day - len(past.loads) + 1 < (past.changed_on or 0) <= origin
+        return day_weights(past.country, origin, self.days_ahead, past.changed_on if in_window else None)
+
+
+class Inputs(NamedTuple):
     """The network's output, times `spread_kwh` and plus `base_kwh`, is a load."""
 
-    # (INPUTS, targets × slots) and (targets × slots,)
+    # (meters, INPUTS, targets × slots), (meters, 1, targets × slots) and (meters, 1, 1)
     values: Singles
     base_kwh: Floats
-    spread_kwh: float
+    spread_kwh: Floats
 
 
-def inputs_for(
-    past: Past, profiles: WeekdayProfiles, days_ahead: tuple[int, ...], hidden_days: int = 0
-) -> Inputs:
-    """For the days so far ahead of the last one that is not hidden. A lesson hides its answer so."""
-    origin, end, slots = past.last_day - hidden_days, len(past.loads) - hidden_days, past.slots
-    changed_on = past.changed_on if origin - end + 1 < (past.changed_on or 0) <= origin else None
-    calendar = day_weights(past.country, origin, days_ahead, changed_on)
-    window = window_of(past.loads[:end], past.observed[:end], calendar.types, calendar.usual)
+def inputs_for(questions: Sequence[Question]) -> Inputs:
+    """All must have as many slots and as many days ahead, and each must show an observed load."""
+    meters, targets, slots = len(questions), len(questions[0].days_ahead), questions[0].past.slots
+    calendars = [question.calendar() for question in questions]
+    windows = windows_of([question.shown_days() for question in questions], calendars)
 
-    targets = len(days_ahead)
-
-    weights = calendar.recent.copy()
-    weights[:, Recent.ANALOGUE] *= window.likeness.take(calendar.origins)
-    weights = weights.reshape(-1, WINDOW_DAYS)
-    recent = weights.dot(window.loads * window.trust)
-    recent /= weights.dot(window.trust)
-    recent = recent.reshape(targets, len(Recent), slots)
-    bands = band_means(window.loads, window.trust, window.shares, calendar.banded)
+    weights = np.array([calendar.recent for calendar in calendars])
+    days_of_type = np.vecdot(weights[:, :, Recent.TYPE_FLAT], windows.shares[:, None])
+    origins = np.array([calendar.origins for calendar in calendars])
+    weights[:, :, Recent.ANALOGUE] *= windows.likeness[np.arange(meters)[:, None, None], origins]
+    weights = weights.reshape(meters, -1, WINDOW_DAYS)
+    recent = weights @ (windows.loads * windows.trust) / (weights @ windows.trust)
+    recent = recent.reshape(meters, targets, len(Recent), slots)
+    banded = np.array([calendar.banded for calendar in calendars])
+    bands = band_means(windows.loads, windows.trust, windows.shares, banded)
     # Sums of the weekday profiles that matter, and the days in those sums.
-    long = (calendar.weekdays * profiles.counts).dot(profiles.kwh)
-    counts = calendar.weekdays.dot(profiles.counts)
-    days_of_type = calendar.recent[:, Recent.TYPE_FLAT].dot(window.shares)
+    counts = np.array([calendar.weekdays for calendar in calendars])
+    counts *= np.array([question.profiles.counts for question in questions])[:, None]
+    long = counts @ np.array([question.profiles.kwh for question in questions])
 
-    values, base = np.empty((INPUTS, targets, slots), np.float32), recent[:, Recent.TYPE]
-    row = _fill(
-        *(recent, bands, long, counts, window.spread_kwh, window.curves, window.facts),
-        *(calendar.flags, days_of_type, _clock(slots), values),
+    values, clock = np.empty((meters, INPUTS, targets, slots), np.float32), _clock(slots)
+    flags = [calendar.flags for calendar in calendars]
+    parts = (
+        recent,
+        bands,
+        long,
+        counts.sum(axis=2),
+        windows.spread_kwh.tolist(),
+        windows.curves,
+        windows.facts,
     )
-    flat = values.reshape(-1, slots)
+    for meter in zip(*parts, flags, days_of_type, values, [clock] * meters, strict=True):
+        row = _fill(*meter)
     for hours, rows in _BLURRED_ROWS.items():
-        blurred = flat[row * targets : (row + len(rows)) * targets]
-        values.take(rows, axis=0).reshape(-1, slots).dot(_blur(slots, hours), blurred)
+        blurred = values.take(rows, axis=1).reshape(meters, -1, slots) @ _blur(slots, hours)
+        values[:, row : row + len(rows)] = blurred.reshape(meters, -1, targets, slots)
         row += len(rows)
-    np.matmul(base, _blur_changes(slots), values[-3:-1])
-    values[-1] = 1
+    base = np.ascontiguousarray(recent[:, None, :, Recent.TYPE])
+    values[:, row:-1], values[:, -1] = base @ _blur_changes(slots), 1
     values.clip(-_LARGEST_INPUT, _LARGEST_INPUT, out=values)
-    return Inputs(values.reshape(INPUTS, -1), base.ravel() * np.float64(window.spread_kwh), window.spread_kwh)
+    spread_kwh = windows.spread_kwh[:, None, None]
+    return Inputs(values.reshape(meters, INPUTS, -1), base.reshape(meters, 1, -1) * spread_kwh, spread_kwh)
 
 
 @summing_kernel
@@ -119,8 +142,8 @@ def _fill(
     facts: Floats,
     flags: Floats,
     days_of_type: Singles,
-    clock: Floats,
     values: Singles,
+    clock: Floats,
 ) -> int:
     """Write the inputs that are not blurred, and return their number."""
     targets, profiles, slots = recent.shape

@@ -2,16 +2,14 @@
 
 import struct
 import zlib
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from forecasting.arrays import Floats, Ints
+from forecasting.arrays import Floats
 from forecasting.models.interface import Past
-from forecasting.models.pooled.inputs import Inputs, inputs_for
+from forecasting.models.pooled.inputs import Inputs, Question, inputs_for
 from forecasting.models.pooled.network import INPUTS, LAYOUT, STEPS_PER_UNIT, Rows
-from forecasting.models.weekday_profiles import WeekdayProfiles
 
 # Neighbouring slots say much the same, so a sample of them will do.
 _ROWS_PER_LESSON = 24
@@ -27,34 +25,49 @@ _HEADER = struct.Struct("<HHi")
 _ROW_BYTES = 2 * (INPUTS + 1)
 
 
-def lesson_from(past: Past, profiles: WeekdayProfiles, one_in: int) -> bytes | None:
-    """What was known one to three days ago, with the last day's loads as the answer.
+def lessons_from(questions: Sequence[Question], wanted: Sequence[bool], one_in: int) -> list[bytes | None]:
+    """For each meter, what was known one to three days ago, with its last day's loads as the answer.
 
     A day that is mostly missing teaches nothing, and a filled-in slot never does.
     """
-    ticket = _lottery(past.meter_id, past.last_day)
-    if (ticket >> 20) % one_in:
-        return None
-    ahead = _DAYS_AHEAD[(ticket >> 8) % len(_DAYS_AHEAD)]
-    if (
-        2 * np.count_nonzero(past.observed[-1]) < past.slots
-        or np.count_nonzero(past.observed[:-ahead]) < past.slots
-    ):
-        return None
-    chosen = _sampled_slots(past.slots, (ticket >> 16) % (past.slots // _ROWS_PER_LESSON))
-    inputs = inputs_for(past, profiles, (ahead,), hidden_days=ahead)
-    rows = rows_from(inputs, past.loads[-1], chosen[past.observed[-1].take(chosen)])
+    replays = []
+    for index, (past, profiles, _, _) in enumerate(questions):
+        ticket = _lottery(past.meter_id, past.last_day)
+        ahead = _DAYS_AHEAD[(ticket >> 8) % len(_DAYS_AHEAD)]
+        if wanted[index] and (ticket >> 20) % one_in == 0 and _can_teach(past, ahead):
+            replays.append((index, ticket, Question(past, profiles, (ahead,), hidden_days=ahead)))
+    lessons: list[bytes | None] = [None] * len(questions)
+    if replays:
+        asked = [replay for _, _, replay in replays]
+        rows = rows_from(inputs_for(asked), np.array([replay.past.loads[-1] for replay in asked]))
+        for (index, ticket, replay), own_rows in zip(replays, rows, strict=True):
+            lessons[index] = _encode(replay.past, ticket, own_rows)
+    return lessons
+
+
+def rows_from(inputs: Inputs, loads_kwh: Floats) -> Rows:
+    """(meters, slots, INPUTS + 1), from inputs for one target day and its (meters, slots) of loads."""
+    targets = ((loads_kwh[:, None] - inputs.base_kwh) / inputs.spread_kwh).clip(
+        -_LARGEST_TARGET, _LARGEST_TARGET
+    )
+    columns = np.concatenate([inputs.values, targets], axis=1, dtype=np.float32)
+    columns *= STEPS_PER_UNIT
+    return np.rint(columns, out=columns).astype("<i2").mT
+
+
+def _can_teach(past: Past, ahead: int) -> bool:
+    shown, answered = np.count_nonzero(past.observed[:-ahead]), np.count_nonzero(past.observed[-1])
+    return bool(shown >= past.slots and 2 * answered >= past.slots)
+
+
+def _encode(past: Past, ticket: int, rows: Rows) -> bytes | None:
+    every = past.slots // _ROWS_PER_LESSON
+    sample = slice((ticket >> 16) % every, None, every)
+    kept = rows[sample][past.observed[-1, sample]]
     # Each day has its own slots, so a million meters cannot crowd out last month. A meter's slot changes
     # from round to round, so a small fleet keeps years.
     slot = past.last_day % _DAYS_IN_STORE * LESSONS_PER_DAY + ticket % LESSONS_PER_DAY
-    return _HEADER.pack(LAYOUT, slot, past.last_day) + rows.tobytes() if len(rows) else None
-
-
-def rows_from(inputs: Inputs, loads_kwh: Floats, slots: Ints) -> Rows:
-    """For these slots of one target day, whose loads were `loads_kwh`."""
-    targets = ((loads_kwh - inputs.base_kwh) / inputs.spread_kwh).clip(-_LARGEST_TARGET, _LARGEST_TARGET)
-    columns = np.concatenate([inputs.values, targets[None]], dtype=np.float32)
-    return np.rint(columns.T[slots] * STEPS_PER_UNIT).astype("<i2")
+    return _HEADER.pack(LAYOUT, slot, past.last_day) + kept.tobytes() if len(kept) else None
 
 
 def lesson_slot(lesson: bytes) -> int:
@@ -84,8 +97,3 @@ def _lottery(meter_id: str, day: int) -> int:
     mixed = (mixed ^ mixed >> 16) * 0x85EBCA6B & 0xFFFFFFFF
     mixed = (mixed ^ mixed >> 13) * 0xC2B2AE35 & 0xFFFFFFFF
     return mixed ^ mixed >> 16
-
-
-@cache
-def _sampled_slots(slots: int, first: int) -> Ints:
-    return np.arange(first, slots, slots // _ROWS_PER_LESSON)

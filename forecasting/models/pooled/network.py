@@ -45,14 +45,17 @@ def layers_of(weights: Singles) -> Layers:
 
 
 def activations(layers: Layers, inputs: Singles) -> tuple[Singles, Singles, Singles]:
-    """Both hidden layers and the outputs, each (units, rows), for inputs (INPUTS, rows)."""
-    first = layers.first.dot(inputs)
+    """Both hidden layers and the outputs, each (..., units, rows), for inputs (..., INPUTS, rows).
+
+    NumPy multiplies a stack one matrix at a time, so a meter's result does not depend on its batch.
+    """
+    first = layers.first @ inputs
     # Against an array of zeros the maximum uses vector instructions; against a number it does not.
-    np.maximum(first, np.zeros(first.shape, np.float32), out=first)
-    second = layers.second.dot(first)
+    np.maximum(first, np.zeros(first.shape[-2:], np.float32), out=first)
+    second = layers.second @ first
     second += layers.second_bias
-    np.maximum(second, np.zeros(second.shape, np.float32), out=second)
-    return first, second, layers.last.dot(second) + layers.shortcut.dot(inputs)
+    np.maximum(second, np.zeros(second.shape[-2:], np.float32), out=second)
+    return first, second, layers.last @ second + layers.shortcut @ inputs
 
 
 def untrained_weights(seed: int) -> Singles:

@@ -5,13 +5,14 @@ that leaves this module is in spreads, so that one network fits a flat and a ste
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from forecasting.arrays import Bools, Floats, Ints
 from forecasting.kernels import summing_kernel
-from forecasting.models.pooled.day_weights import WINDOW_DAYS
+from forecasting.models.pooled.day_weights import WINDOW_DAYS, DayWeights
 from forecasting.models.pooled.network import Singles
 
 # A filled-in load counts only where nothing was observed.
@@ -21,34 +22,42 @@ FACTS = 16
 CURVES = 4
 
 
-class Window(NamedTuple):
-    spread_kwh: float
+class Windows(NamedTuple):
+    """The first axis of each array is the meters."""
+
+    spread_kwh: Floats
     # (WINDOW_DAYS, slots) each. Days before the meter's first have no trust.
     loads: Singles
     trust: Singles
     # (WINDOW_DAYS,): the share of each day that was observed, and how like the last day it was.
     shares: Singles
     likeness: Singles
-    # (FACTS,) and (CURVES or more, slots): see `_measure`.
+    # (FACTS,) and (CURVES, slots): see `_measure`.
     facts: Floats
     curves: Floats
 
 
-def window_of(loads_kwh: Floats, observed: Bools, types: Ints, usual: Floats) -> Window:
-    """`types` and `usual` are (WINDOW_DAYS,): each day's type, and how far it is typical of that type."""
-    days, slots = min(len(loads_kwh), WINDOW_DAYS), loads_kwh.shape[1]
-    planes = np.zeros((3, WINDOW_DAYS, slots), np.float32)
-    loads, seen, deviations = planes[0], planes[1], planes[2]
-    loads[-days:], seen[-days:] = loads_kwh[-days:], observed[-days:]
-    daily, curves, facts = (
-        np.zeros((4, WINDOW_DAYS), np.float32),
-        np.zeros((CURVES + 6, slots)),
-        np.zeros(FACTS),
-    )
-    spread_kwh = _deviate(loads, seen, types, usual, curves[CURVES:], deviations)
-    _measure(loads, seen, deviations, daily, curves, facts)
-    seen[-days:] += _FILLED_TRUST
-    return Window(spread_kwh, loads, seen, daily[0], daily[1], facts, curves)
+def windows_of(days: Sequence[tuple[Floats, Bools]], calendars: Sequence[DayWeights]) -> Windows:
+    """`days` holds each meter's (days, slots) of loads, and which were observed."""
+    meters, slots = len(days), days[0][0].shape[1]
+    loads, seen, deviations = np.zeros((3, meters, WINDOW_DAYS, slots), np.float32)
+    present = np.zeros((meters, WINDOW_DAYS, 1), np.float32)
+    daily = np.zeros((meters, 4, WINDOW_DAYS), np.float32)
+    spread_kwh, facts = np.empty(meters), np.empty((meters, FACTS))
+    sums, curves = np.zeros((meters, 6, slots)), np.zeros((meters, CURVES, slots))
+    for meter, ((loads_kwh, observed), calendar) in enumerate(zip(days, calendars, strict=True)):
+        own, own_seen, own_deviations = loads[meter], seen[meter], deviations[meter]
+        count = min(len(loads_kwh), WINDOW_DAYS)
+        own[-count:], own_seen[-count:], present[meter, -count:] = (
+            loads_kwh[-count:],
+            observed[-count:],
+            _FILLED_TRUST,
+        )
+        spread_kwh[meter] = _deviate(
+            own, own_seen, calendar.types, calendar.usual, sums[meter], own_deviations
+        )
+        _measure(own, own_seen, own_deviations, daily[meter], curves[meter], facts[meter])
+    return Windows(spread_kwh, loads, seen + present, daily[:, 0], daily[:, 1], facts, curves)
 
 
 @summing_kernel
