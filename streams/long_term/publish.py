@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import msgspec
 
+from forecasting.groups.placement import OVERALL
 from streams.errors import Unavailable
 from streams.kafka.clients import KAFKA_ERRORS, deliver, open_producer
 from streams.kafka.topics import ensure_topics
@@ -37,7 +38,7 @@ def _messages(study: Study) -> Iterator[Outgoing]:
         for row, node in enumerate(result.nodes):
             message = LongTermForecastMessage(
                 id="",
-                group="/".join(node.path),
+                group="/".join(node.path) or OVERALL,
                 load_class=node.load_class,
                 scenario=scenario,
                 quantity=study.source.columns.value,

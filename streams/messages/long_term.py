@@ -8,7 +8,7 @@ from streams.messages.outputs import Output
 class LongTermForecastMessage(Output, frozen=True, kw_only=True):
     """Annual values for one partition, class and scenario, in the unit of the column `quantity`.
 
-    `group` is empty for the whole region, and `class` is null for all classes.
+    `group` is `*` for the whole region, and `class` is null for all classes.
     """
 
     group: str

@@ -33,9 +33,9 @@ def test_published_forecasts_match_the_file_and_a_repeat_has_the_same_ids(broker
     records = asyncio.run(received(settings, 12))
     messages = {message["id"]: message for message in (json.loads(record.value) for record in records)}
     assert len(messages) == 6
-    assert {record.key or b"" for record in records} == {b"", b"a", b"b"}
+    assert {record.key for record in records} == {b"*", b"a", b"b"}
     published = [
-        (each["group"] or None, each["class"], *row)
+        (each["group"].strip("*") or None, each["class"], *row)
         for each in messages.values()
         for row in zip(each["years"], each["value"], each["p10"], each["p90"], strict=True)
     ]
