@@ -8,7 +8,9 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode
 # Two test processes at most: each starts servers and workers of its own.
 JOBS ?= 2
 PYTEST = $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
-BENCH ?= $(basename $(notdir $(shell grep -ls '^if __name__ == "__main__"' benchmarks/*.py)))
+# benchmarks.prior is left out: it measures nothing, and rewrites the network that ships.
+BENCH ?= $(basename $(notdir $(shell grep -ls '^if __name__ == "__main__"' benchmarks/*.py))) \
+	$(filter-out prior,$(patsubst benchmarks/%/__main__.py,%,$(wildcard benchmarks/*/__main__.py)))
 # Later versions of Numba have no wheels for Intel Macs.
 INTEL_MAC := numba<0.63; sys_platform == 'darwin' and platform_machine == 'x86_64'
 
