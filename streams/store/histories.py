@@ -4,6 +4,7 @@ import asyncio
 import logging
 from dataclasses import dataclass, field
 
+from forecasting.evaluation.day_ahead import sums_by_day
 from forecasting.meter.close import Closed, Closing, close_days
 from forecasting.meter.live import Handover, Rules
 from forecasting.models.interface import Model
@@ -11,6 +12,7 @@ from streams import metrics
 from streams.messages.forecasts import forecast_message
 from streams.messages.outputs import outgoing
 from streams.messages.topics import Topic
+from streams.store.accuracy import add_scores
 from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.keys import Shard, Slot
@@ -60,7 +62,9 @@ class Closer:
         await asyncio.to_thread(self._step, works, pool)
         conflicts, to_publish = await self.store.commit([work.commit for work in works])
         metrics.CONFLICTS.inc(len(conflicts))
-        return [work.events for work in works if work.shard not in conflicts], to_publish
+        closed = [work.events for work in works if work.shard not in conflicts]
+        await add_scores(self.store, sums_by_day(each for events in closed for each in events.to_score))
+        return closed, to_publish
 
     async def catch_up(self, shards: list[Shard], pool: bytes | None) -> None:
         """Work off all that these queues hold now. What that publishes waits in the outboxes for a worker."""
