@@ -7,12 +7,11 @@ from urllib.parse import parse_qs, unquote, urlsplit
 
 import msgspec
 
+from streams.plain_text import escaped
 from streams.settings import Settings
 
-_ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
 
-
-class _Formatter(logging.Formatter):
+class LineFormatter(logging.Formatter):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._as_json = settings.log_format == "json"
@@ -34,8 +33,8 @@ class _Formatter(logging.Formatter):
                 "message": message,
             }
             return msgspec.json.encode(line | ({"traceback": trace} if trace else {})).decode()
-        text = f"{moment:%Y-%m-%dT%H:%M:%SZ} {record.levelname:<7} {message.translate(_ESCAPES)}"
-        return "\n    ".join([text, *(line.translate(_ESCAPES) for line in (trace or "").splitlines())])
+        text = f"{moment:%Y-%m-%dT%H:%M:%SZ} {record.levelname:<7} {escaped(message)}"
+        return "\n    ".join([text, *map(escaped, (trace or "").splitlines())])
 
     def _hidden(self, text: str) -> str:
         for secret in self._secrets:
@@ -45,7 +44,7 @@ class _Formatter(logging.Formatter):
 
 def start_logging(settings: Settings) -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Formatter(settings))
+    handler.setFormatter(LineFormatter(settings))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("streams").setLevel(settings.log_level.upper())

@@ -8,7 +8,7 @@ import msgspec
 from forecasting.anomalies.anomaly import Anomaly
 from forecasting.anomalies.plausibility import Envelope
 from forecasting.groups.ledger import Ledger
-from forecasting.groups.placement import Stays
+from forecasting.groups.placement import UNPLACED, Stays
 from forecasting.meter.calendar import HOUR_SECONDS
 from forecasting.meter.day import Day
 from forecasting.meter.reading import Reading, Reason, Refusal
@@ -20,7 +20,6 @@ class Live(msgspec.Struct, array_like=True, gc=False):
     zone: str
     stays: Stays
     envelope: Envelope
-    registered: bool = False
     timezone: str | None = None
     country: str | None = None
     # The last closed day. `today`, once it has a reading, is the day after it.
@@ -103,4 +102,4 @@ class Taken:
 
 
 def new_live(rules: Rules) -> Live:
-    return Live(rules.timezone, [(0, "")], Envelope())
+    return Live(rules.timezone, UNPLACED.copy(), Envelope())

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from forecasting.groups.placement import Placement
+from forecasting.groups.placement import UNPLACED, Placement
 from forecasting.meter.calendar import day_at, day_bounds
 from forecasting.meter.live import Live, Mode, Rules, Taken
 from forecasting.meter.open_day import OpenDay
@@ -18,18 +18,17 @@ class Registration(msgspec.Struct, frozen=True):
 
 
 def register_meter(meter_id: str, live: Live, registration: Registration, rules: Rules, taken: Taken) -> None:
-    """A move counts from the meter's newest reading on. Its first registration counts for all that it has."""
+    """A move counts from the meter's newest reading on. Its first placement counts for all that it has."""
     meter = OpenDay(meter_id, live, b"", taken)
     before = (live.country, live.stays)
     placement = registration.placement.key
     if placement != live.stays[-1][1]:
-        kept = [stay for stay in live.stays if stay[0] < live.newest] if live.registered else []
+        kept = [stay for stay in live.stays if stay[0] < live.newest] if live.stays != UNPLACED else []
         stays = [*kept[1 - _MOST_STAYS :], (live.newest, placement)]
         stays[0] = (0, stays[0][1])
         _book(live, taken, -1)
         live.stays = stays
         _book(live, taken, 1)
-    live.registered = registration != Registration() or bool(live.registered and live.closed_day)
     live.timezone, live.country = registration.timezone, registration.country
     live.envelope.set_capacity(registration.capacity_kw)
     if live.closed_day and before != (live.country, live.stays):

@@ -8,7 +8,7 @@ import numpy as np
 from forecasting.arrays import Floats, Ints
 from forecasting.groups.ledger import Ledger
 from forecasting.meter.calendar import day_bounds
-from forecasting.meter.day import Interval, as_sent
+from forecasting.meter.day import Interval, as_sent, cut_into_days
 from forecasting.meter.history import History, take_handover
 from forecasting.meter.live import Handover, Live, Mode, Rules
 from forecasting.meter.older_days import older_days
@@ -18,6 +18,7 @@ class Stored(NamedTuple):
     """Oldest first: the net load that is decoded from load features, and then the exact readings."""
 
     older_starts: Ints
+    older_minutes: Ints
     older_kwh: Floats
     exact: list[Interval]
 
@@ -39,9 +40,11 @@ def stored_intervals(
             history = history or History(handover.zone, handover.stays)
             take_handover(history, handover, rules, Ledger())
 
-    exact = as_sent(each for day in (history.exact_days() if history else ()) for each in day.intervals())
+    days = list(history.exact_days()) if history else []
     if live and live.aside:
-        exact = sorted({each.start: each for each in (*exact, *_aside(live))}.values())
+        # They are all later than the meter's newest reading.
+        days += sorted(cut_into_days(_aside(live), live.zone), key=lambda day: day.day)
+    exact = as_sent(each for day in days for each in day.intervals())
     return Stored(*_older(history, exact[0].start if exact else np.inf), exact)
 
 
@@ -54,14 +57,15 @@ def _aside(live: Live) -> Iterable[Interval]:
                 yield Interval(start, reading.minutes, *values, reading.marks)
 
 
-def _older(history: History | None, until: float) -> tuple[Ints, Floats]:
-    starts, loads = [np.empty(0, np.int64)], [np.empty(0)]
+def _older(history: History | None, until: float) -> tuple[Ints, Ints, Floats]:
+    starts, minutes, loads = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
     for older in older_days(history.older if history else ()):
         _, start, end = day_bounds(older.zone, older.day)
         starts.append(np.arange(start, end, 60 * older.minutes))
+        minutes.append(np.full(len(starts[-1]), older.minutes))
         loads.append(older.loads())
     # Days that were cut in two zones can overlap.
     all_starts, all_loads = np.concatenate(starts), np.concatenate(loads)
     kept = np.flatnonzero(~np.isnan(all_loads) & (all_starts < until))
     unique, first = np.unique(all_starts[kept], return_index=True)
-    return unique, all_loads[kept[first]]
+    return unique, np.concatenate(minutes)[kept[first]], all_loads[kept[first]]

@@ -35,6 +35,7 @@ class _AgentsOnly(BootStrategy):
 
 class _App(faust.App):
     BootStrategy = _AgentsOnly
+    logger = logging.getLogger("faust")
 
 
 def new_app(context: Context, data_dir: Path) -> faust.App:

@@ -1,6 +1,7 @@
 """The ingest agent: readings and registrations in; anomalies, dead letters and closed days out."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Collection, Mapping
 from functools import partial
@@ -16,9 +17,11 @@ from streams.kafka.batch import Batch, Partition
 from streams.kafka.clients import REQUEST_SECONDS
 from streams.messages.topics import READING_TOPICS, Topic
 from streams.store import outbox
-from streams.store.applied import Mark, Marks
+from streams.store.applied import Mark, Marks, WritesLost, lost_from
 from streams.store.keys import SHARDS
 from streams.store.live_records import LiveShard, Stepped, step_each, step_meters
+
+log = logging.getLogger(__name__)
 
 _SWEEP_SECONDS = 0.5
 _DUE_A_SHARD = 64
@@ -38,17 +41,34 @@ class IngestAgent:
         self._sweep_after = 0.0
 
     async def handle(self, batch: Batch) -> None:
-        if batch.records:
-            await self._fleet.start()
-            arrivals, marks = self._decode(batch), Marks(batch)
-            meters: Mapping[int, Collection[str]] = arrivals.readings or arrivals.registrations
-            step = partial(self._apply, arrivals, marks)
-            await self._publish(await step_meters(self.store, meters, self.rules, step, marks.load))
-            await self.context.deliver(arrivals.dead_letters)
-            self._decoded = None
-            metrics.READING_DELAY.observe(max(0, time.time() - batch.records[0].timestamp / 1000))
+        try:
+            if batch.records:
+                await self._take(batch)
+        except WritesLost:
+            # Another look may find nothing lost, and then the batch itself must come again.
+            batch.read_again = batch.starts | await self._lost_from(batch)
+            return
         if batch.logs and time.monotonic() > self._sweep_after:
             await self._sweep(batch)
+
+    async def _take(self, batch: Batch) -> None:
+        await self._fleet.start()
+        arrivals, marks = self._decode(batch), Marks(batch)
+        meters: Mapping[int, Collection[str]] = arrivals.readings or arrivals.registrations
+        every_shard = {number: meters.get(number, ()) for number in range(SHARDS)}
+        step = partial(self._apply, arrivals, marks)
+        await self._publish(await step_meters(self.store, every_shard, self.rules, step, marks.load))
+        await self.context.deliver(arrivals.dead_letters)
+        self._decoded = None
+        metrics.READING_DELAY.observe(max(0, time.time() - batch.records[0].timestamp / 1000))
+
+    async def _lost_from(self, batch: Batch) -> dict[Partition, int]:
+        if lost := await lost_from(self.store, batch):
+            count = sum(batch.starts[partition] - first for partition, first in lost.items())
+            log.warning(
+                "Redis at %s has lost writes: reading %d messages again from Kafka", self.store.address, count
+            )
+        return lost
 
     def _decode(self, batch: Batch) -> Arrivals:
         """Once a batch, however often it is tried, so that the fleet's clock counts each message once."""
@@ -97,6 +117,9 @@ class IngestAgent:
     async def _sweep(self, batch: Batch) -> None:
         """Look at the meters that may have fallen silent, or whose forecast came after their readings."""
         self._sweep_after = time.monotonic() + _SWEEP_SECONDS
+        if lost := await self._lost_from(batch):
+            batch.read_again = batch.starts | lost
+            return
         fleet_time = await self._fleet.exchange(batch)
         shards = [
             self.store.shards[each] for each in batch.owned(self.context.topic(Topic.READINGS_30), SHARDS)

@@ -6,11 +6,11 @@ from typing import Any
 import msgspec
 
 from streams.messages.topics import Topic
+from streams.plain_text import escaped
 
 Message = dict[str, Any]
 
 _BARS = "▁▂▃▄▅▆▇█"
-_ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
 
 
 def readable_line(topic: Topic, value: bytes) -> str:
@@ -19,7 +19,7 @@ def readable_line(topic: Topic, value: bytes) -> str:
         line = _LINES[topic](msgspec.json.decode(value))
     except (LookupError, TypeError, ValueError, ArithmeticError):
         line = value.decode(errors="backslashreplace")
-    return line.translate(_ESCAPES)
+    return escaped(line)
 
 
 def _first_day(message: Message) -> str:

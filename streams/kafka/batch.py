@@ -1,7 +1,10 @@
 """What an agent is given."""
 
 import asyncio
+import re
+import secrets
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from streams.messages.dead_letters import Record
 
@@ -9,14 +12,38 @@ from streams.messages.dead_letters import Record
 Partition = tuple[str, int]
 
 
+class Log(NamedTuple):
+    """A random name for a partition's log, and the offset at which it was given.
+
+    It is kept in the metadata of the committed offset. So it changes when the topic is made anew or
+    someone resets the offsets, and then offsets from before mean nothing.
+    """
+
+    name: str
+    first_offset: int
+
+    @classmethod
+    def new(cls, first_offset: int) -> "Log":
+        return cls(secrets.token_hex(4), first_offset)
+
+    @classmethod
+    def from_metadata(cls, metadata: str) -> "Log | None":
+        found = re.fullmatch(r"([0-9a-f]+)@([0-9]+)", metadata)
+        return found and cls(found[1], int(found[2]))
+
+    @property
+    def metadata(self) -> str:
+        return f"{self.name}@{self.first_offset}"
+
+
 @dataclass(slots=True)
 class Batch:
     """Records in their order of arrival. When there are none, an empty batch comes as the agent's timer."""
 
     records: list[Record] = field(default_factory=list)
-    # The partitions that this worker owns, each with a random name for its log. The name is kept in the
-    # metadata of the committed offset, so it changes when the topic is made anew or the offsets are reset.
-    logs: dict[Partition, str] = field(default_factory=dict)
+    # The partitions that this worker owns, and the offset in each up to which all is acknowledged.
+    logs: dict[Partition, Log] = field(default_factory=dict)
+    starts: dict[Partition, int] = field(default_factory=dict)
     # The last offset of each partition in `records`.
     last_offsets: dict[Partition, int] = field(default_factory=dict)
     # Messages that wait behind this batch, in each owned partition. None is unknown.
@@ -24,6 +51,8 @@ class Batch:
     partition_counts: dict[str, int] = field(default_factory=dict)
     # An agent sets this if it has more to do, so that the next batch does not wait for records.
     hurry: bool = False
+    # An agent sets this, in place of applying the batch, to go back to these offsets.
+    read_again: dict[Partition, int] = field(default_factory=dict)
     acknowledged: asyncio.Event = field(default_factory=asyncio.Event)
 
     def owned(self, topic: str, count: int) -> list[int]:

@@ -5,7 +5,6 @@ agent raised, and ends the worker when a commit fails.
 """
 
 import asyncio
-import secrets
 import time
 from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
@@ -14,7 +13,7 @@ from dataclasses import dataclass, field
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
 
 from streams.kafka.arrival_order import ArrivalOrder
-from streams.kafka.batch import Batch
+from streams.kafka.batch import Batch, Log
 from streams.kafka.clients import KAFKA_ERRORS, REQUEST_SECONDS, open_consumer
 from streams.messages.dead_letters import Record
 from streams.settings import Settings
@@ -30,7 +29,9 @@ class _Assignment:
     """All that the feed knows between two rebalances."""
 
     started: bool = False
-    logs: dict[TopicPartition, str] = field(default_factory=dict)
+    # True once what was fetched must be dropped, to start over from the committed offsets.
+    outdated: bool = False
+    logs: dict[TopicPartition, Log] = field(default_factory=dict)
     # The offset after the last record that was fetched, and after the last that went into a batch.
     fetched: dict[TopicPartition, int] = field(default_factory=dict)
     handed: dict[TopicPartition, int] = field(default_factory=dict)
@@ -75,6 +76,10 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
     async def next_batch(self, wait_seconds: float) -> Batch:
         """Call it only once the last batch is acknowledged."""
         self._note_acknowledged()
+        if (assignment := self._assignment) and assignment.outdated:
+            await self._commit(assignment)
+            if self._assignment is assignment:
+                self._assignment = _Assignment()
         assignment = self._assignment
         try:
             async with asyncio.timeout(REQUEST_SECONDS if assignment else 0.1):
@@ -87,7 +92,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             # What a rebalance cuts short is done again from the committed offsets.
             if self._assignment is assignment and (assignment or not isinstance(error, TimeoutError)):
                 raise
-        if assignment is None or self._assignment is not assignment:
+        if assignment is None or assignment.outdated or self._assignment is not assignment:
             return Batch()
         self._in_flight = batch, assignment
         return batch
@@ -98,8 +103,9 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
     def _note_acknowledged(self) -> None:
         if self._in_flight and self._in_flight[0].acknowledged.is_set():
             (batch, assignment), self._in_flight = self._in_flight, None
-            for partition, last in batch.last_offsets.items():
-                assignment.uncommitted[TopicPartition(*partition)] = last + 1
+            offsets = batch.read_again or {each: last + 1 for each, last in batch.last_offsets.items()}
+            assignment.uncommitted |= {TopicPartition(*each): at for each, at in offsets.items()}
+            assignment.outdated |= bool(batch.read_again)
 
     async def _commit(self, assignment: _Assignment | None) -> None:
         """A failure is left for the next try. At worst, the records are read again."""
@@ -107,7 +113,10 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         self._commit_after = time.monotonic() + _COMMIT_SECONDS
         if assignment and (offsets := dict(assignment.uncommitted)):
             with suppress(*KAFKA_ERRORS):
-                named = {each: OffsetAndMetadata(at, assignment.logs[each]) for each, at in offsets.items()}
+                named = {
+                    each: OffsetAndMetadata(at, assignment.logs[each].metadata)
+                    for each, at in offsets.items()
+                }
                 await asyncio.wait_for(self._consumer.commit(named), self._patience_seconds)
                 assignment.uncommitted = dict(assignment.uncommitted.items() - offsets.items())
 
@@ -119,11 +128,12 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         if fresh := [each for each in partitions if each not in committed]:
             await self._consumer.seek_to_beginning(*fresh)
         for partition in partitions:
-            offset, name = committed.get(partition) or (await self._consumer.position(partition), "")
+            offset, metadata = committed.get(partition) or (await self._consumer.position(partition), "")
             self._consumer.seek(partition, offset)
             assignment.fetched[partition] = assignment.handed[partition] = offset
-            assignment.logs[partition] = name or secrets.token_hex(6)
-            if not name:
+            known = Log.from_metadata(metadata or "")
+            assignment.logs[partition] = known or Log.new(offset)
+            if not known:
                 assignment.uncommitted[partition] = offset
         await self._commit(assignment)
         assignment.started = True
@@ -177,12 +187,10 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             *partitions, timeout_ms=int(1000 * wait_seconds)
         )
         for partition, records in fetched.items():
-            if records[0].offset < assignment.fetched[partition] and self._assignment is assignment:
+            if records[0].offset < assignment.fetched[partition]:
                 # The log was made anew or cut short, so its offsets no longer mean what they did.
-                assignment.logs[partition] = secrets.token_hex(6)
-                assignment.uncommitted[partition] = records[0].offset
-                await self._commit(assignment)
-                self._assignment = self._assignment and _Assignment()
+                assignment.logs[partition] = Log.new(records[0].offset)
+                assignment.uncommitted[partition], assignment.outdated = records[0].offset, True
             assignment.fetched[partition] = records[-1].offset + 1
         return fetched
 
@@ -209,7 +217,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         return True
 
     async def _batch_of(self, records: list[Record], assignment: _Assignment) -> Batch:
-        batch = Batch(records, dict(assignment.logs))
+        batch = Batch(records, dict(assignment.logs), dict(assignment.handed))
         batch.last_offsets = {(record.topic, record.partition): record.offset for record in records}
         for partition, last in batch.last_offsets.items():
             assignment.handed[TopicPartition(*partition)] = last + 1

@@ -86,7 +86,7 @@ def to_reading(message: ReadingMessage, minutes: int, wall_time: float) -> Readi
         type(kwh) is float
         and message.export_kwh is None
         and not message.interval_minutes
-        and not register_kwh
+        and type(register_kwh) is not float
     ):
         reading = Reading(timestamp, minutes, [round(kwh * DWH_PER_KWH)], [], marks, None, local)
     elif isinstance(register_kwh, float):

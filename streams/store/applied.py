@@ -1,22 +1,28 @@
-"""The last record of each input partition that a shard has applied.
+"""The last record of each input partition that a shard has applied, written with the shard's meters.
 
-Applying a reading twice changes nothing, but applying it again after its correction would. These marks,
-written with the meters, keep a redelivered batch or a worker that was frozen from doing that. They are
-trusted only for the log that they name, and for records no newer than those that they were made from:
-in any doubt a record is applied.
+Applying a reading twice changes nothing, but applying it again after its correction would. The marks keep
+a redelivered batch, or a worker that was frozen, from doing that. They count only for the log that they
+name, and for records no newer than those that they were made from: in any doubt a record is applied.
+
+Every batch moves the marks of every shard. So a mark that is behind what Kafka has had acknowledged shows
+that Redis has lost writes, and from where to read again.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
 from streams.kafka.batch import Batch, Partition
 from streams.messages.dead_letters import Record
 from streams.store.commit import Command, Commit
+from streams.store.connection import Store
 from streams.store.keys import Shard
 from streams.store.meters import readable
 from streams.store.records import Codec
+
+
+class WritesLost(Exception):
+    """A shard lacks records that come before the batch."""
 
 
 class Mark(msgspec.Struct, frozen=True, array_like=True):
@@ -36,7 +42,7 @@ class Marks:
 
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
-        self._fields = [f"{topic}:{number}" for topic, number in batch.last_offsets]
+        self._fields = _fields(batch.last_offsets)
         self._newest_timestamp = max((record.timestamp for record in batch.records), default=0)
         # Most shards hold the same marks as one another.
         self._advanced: dict[tuple[bytes | None, ...], tuple[dict[Partition, Mark], list[str | bytes]]] = {}
@@ -55,19 +61,36 @@ class Marks:
         return overlapping
 
     def _compare(self, stored: Sequence[bytes | None]) -> tuple[dict[Partition, Mark], list[str | bytes]]:
-        overlapping = {}
+        batch, overlapping = self._batch, {}
         writes: list[str | bytes] = []
         for (partition, last), field, old in zip(
-            self._batch.last_offsets.items(), self._fields, stored, strict=True
+            batch.last_offsets.items(), self._fields, stored, strict=True
         ):
-            new, mark = Mark(self._batch.logs[partition], last, self._newest_timestamp), readable(MARK, old)
-            if mark and mark.log == new.log:
-                if mark.offset >= self._first_offsets[partition]:
-                    overlapping[partition] = mark
-                new = Mark(new.log, max(last, mark.offset), max(new.newest_timestamp, mark.newest_timestamp))
+            mark = _mark(batch, partition, old)
+            if mark.offset + 1 < batch.starts[partition]:
+                raise WritesLost
+            if mark.offset >= batch.starts[partition]:
+                overlapping[partition] = mark
+            new = Mark(mark.log, max(last, mark.offset), max(self._newest_timestamp, mark.newest_timestamp))
             writes += (field, MARK.encode(new))
         return overlapping, writes
 
-    @cached_property
-    def _first_offsets(self) -> dict[Partition, int]:
-        return {(record.topic, record.partition): record.offset for record in reversed(self._batch.records)}
+
+async def lost_from(store: Store, batch: Batch) -> dict[Partition, int]:
+    """The owned partitions that must be read again, each with the offset of the first record that is lost."""
+    fields = _fields(batch.logs)
+    replies = await store.run(("HMGET", shard.applied, *fields) for shard in store.shards)
+    firsts = {
+        partition: min(_mark(batch, partition, stored).offset for stored in set(of_shards)) + 1
+        for partition, of_shards in zip(batch.logs, zip(*replies, strict=True), strict=True)
+    }
+    return {partition: first for partition, first in firsts.items() if first < batch.starts[partition]}
+
+
+def _mark(batch: Batch, partition: Partition, stored: bytes | None) -> Mark:
+    log, mark = batch.logs[partition], readable(MARK, stored)
+    return mark if mark and mark.log == log.name else Mark(log.name, log.first_offset - 1, 0)
+
+
+def _fields(partitions: Iterable[Partition]) -> list[str]:
+    return [f"{topic}:{number}" for topic, number in partitions]

@@ -115,16 +115,18 @@ async def _load(
 ) -> list[LiveShard]:
     commands: list[Command] = []
     for shard in shards:
-        commands += [("HMGET", key, *meters[shard.number]) for key in (shard.live, shard.watch)]
+        if meter_ids := meters[shard.number]:
+            commands += [("HMGET", key, *meter_ids) for key in (shard.live, shard.watch)]
         commands += [also_load(shard)] if also_load else []
     replies = iter(await store.run(commands))
     loaded = []
     for shard in shards:
         meter_ids = meters[shard.number]
-        stored = dict(zip(meter_ids, next(replies), strict=True))
+        lives, stored_watches = (next(replies), next(replies)) if meter_ids else ((), ())
+        stored = dict(zip(meter_ids, lives, strict=True))
         watches = {
             meter_id: readable(WATCH, watch) or b""
-            for meter_id, watch in zip(meter_ids, next(replies), strict=True)
+            for meter_id, watch in zip(meter_ids, stored_watches, strict=True)
         }
         loaded.append(
             LiveShard(shard, rules, Commit(shard), stored, watches, next(replies) if also_load else [])

@@ -1,0 +1,63 @@
+"""Moves the committed offsets back, so that workers read their input again."""
+
+from datetime import datetime
+
+from aiokafka import OffsetAndMetadata, TopicPartition
+
+from forecasting.errors import BadInput
+from streams.errors import Unavailable
+from streams.kafka.clients import KAFKA_ERRORS, open_admin, open_consumer
+from streams.kafka.topics import ensure_topics
+from streams.messages.topics import READING_TOPICS, Topic
+from streams.settings import Settings
+
+
+async def rewind(settings: Settings, since: datetime | None) -> int:
+    """Readings go back to `since`, the registries to their start. Returns the messages to read again."""
+    await ensure_topics(settings)
+    plans = {
+        settings.prefix: {**dict.fromkeys(READING_TOPICS.values(), since), Topic.METERS: None},
+        f"{settings.prefix}-groups": {Topic.GROUPS: None},
+    }
+    try:
+        await _check_stopped(settings, list(plans))
+        return sum(
+            [
+                await _rewind(settings, group, topic, at)
+                for group, plan in plans.items()
+                for topic, at in plan.items()
+            ]
+        )
+    except KAFKA_ERRORS as error:
+        raise Unavailable(f"cannot move the offsets on Kafka at {settings.kafka}: {error!r}") from None
+
+
+async def _check_stopped(settings: Settings, groups: list[str]) -> None:
+    async with open_admin(settings) as admin:
+        for group in groups:
+            (response,) = await admin.describe_consumer_groups([group])
+            if members := response.to_object()["groups"][0]["members"]:
+                raise BadInput(
+                    f"the consumer group {group} still has {len(members)} workers: stop them first. "
+                    "One that was killed counts until its session timeout has passed"
+                )
+
+
+async def _rewind(settings: Settings, group: str, topic: Topic, since: datetime | None) -> int:
+    async with open_admin(settings) as admin, open_consumer(settings, group_id=group) as consumer:
+        (described,) = await admin.describe_topics([topic.named(settings.prefix)])
+        partitions = [
+            TopicPartition(described["topic"], each["partition"]) for each in described["partitions"]
+        ]
+        consumer.assign(partitions)
+        committed = {each: await consumer.committed(each) or 0 for each in partitions}
+        if since:
+            found = await consumer.offsets_for_times(dict.fromkeys(partitions, int(since.timestamp() * 1000)))
+            offsets = {each: first.offset for each, first in found.items() if first}
+        else:
+            offsets = await consumer.beginning_offsets(partitions)
+        # With no metadata the log gets a new name, so every record is applied again.
+        earlier = {each: OffsetAndMetadata(at, "") for each, at in offsets.items() if at < committed[each]}
+        if earlier:
+            await consumer.commit(earlier)
+    return sum(committed[each] - moved.offset for each, moved in earlier.items())

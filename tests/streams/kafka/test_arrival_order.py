@@ -1,0 +1,43 @@
+import random
+from types import SimpleNamespace
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streams.kafka.arrival_order import ArrivalOrder
+
+
+def drained(logs, chance):
+    """Fetch the logs in random pieces, as a consumer with a backlog does."""
+    order, taken = ArrivalOrder(), []
+    while any(logs.values()):
+        partition, size = chance.choice([each for each in logs if logs[each]]), chance.randint(1, 9)
+        order.add({partition: logs[partition][:size]})
+        del logs[partition][:size]
+        order.release([each for each in logs if logs[each]])
+        while order.has_ready:
+            taken += order.take()
+    return taken
+
+
+def records(times, chance):
+    made = [
+        SimpleNamespace(timestamp=at, partition=chance.randrange(4), offset=n, value=b"x")
+        for n, at in enumerate(times)
+    ]
+    return made, {number: [each for each in made if each.partition == number] for number in range(4)}
+
+
+@given(st.randoms(use_true_random=False))
+def test_records_come_out_as_they_arrived_however_they_are_fetched(chance):
+    made, logs = records(range(60), chance)
+    assert drained(logs, chance) == made
+
+
+@given(st.integers())
+def test_a_partitions_own_order_holds_whatever_the_timestamps(seed):
+    chance = random.Random(seed)
+    _, logs = records([chance.randint(-1, 20) for _ in range(60)], chance)
+    expected = {number: list(own) for number, own in logs.items()}
+    taken = drained(logs, chance)
+    assert {number: [each for each in taken if each.partition == number] for number in range(4)} == expected
