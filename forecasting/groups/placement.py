@@ -4,6 +4,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 UNKNOWN_CLASS = "unknown"
+# The name of the group of all meters.
+OVERALL = "*"
 # No group or class name may hold a control character, so this one can join them.
 _SEPARATOR = "\x1f"
 
@@ -29,9 +31,39 @@ def placement_of(key: str) -> Placement:
     return Placement(group, meter_class, tuple(virtual_groups))
 
 
+class Share(NamedTuple):
+    """One group that a placement counts in."""
+
+    group: str
+    # True in the one group whose path is exactly the meter's.
+    own: bool
+    # The group above it on the path. None for the overall group and for a virtual one.
+    parent: str | None
+
+
+@lru_cache(maxsize=1 << 16)
+def shares_of(key: str) -> tuple[Share, ...]:
+    """Paths and virtual groups share one name space, and a meter counts once in each group.
+
+    >>> [share.group for share in shares_of(Placement("north/f2", "unknown", ("ev", "north")).key)]
+    ['*', 'north', 'north/f2', 'ev']
+    """
+    path, _, virtual_groups = placement_of(key)
+    levels = path.split("/") if path else []
+    names = list(dict.fromkeys([OVERALL, *("/".join(levels[: depth + 1]) for depth in range(len(levels)))]))
+    return (
+        *(
+            Share(name, name == names[-1], parent)
+            for name, parent in zip(names, [None, *names], strict=False)
+        ),
+        *(Share(name, False, None) for name in virtual_groups if name not in names),
+    )
+
+
 # (since, placement key), oldest first. The first holds from the beginning of time. A meter that
 # moves leaves its earlier load, and later corrections of it, with the group that it was in then.
 Stays = list[tuple[int, str]]
+UNPLACED: Stays = [(0, "")]
 
 
 def placed_at(stays: Stays, instant: int) -> str:

@@ -127,7 +127,9 @@ def book_forecast(history: History, ledger: Ledger, sign: int, since: int = 0, d
         if mean := forecast.curves_dwh()[0, skipped:].tolist():
             start, placement = forecast.start + skipped * step, history.stays[-1][1]
             issued = sign if day <= forecast.day else 0
-            ledger.book_forecast(placement, max(day, forecast.day), start, forecast.minutes, mean, sign, issued)
+            ledger.book_forecast(
+                placement, max(day, forecast.day), start, forecast.minutes, mean, sign, issued
+            )
 
 
 def _merge(history: History, day: Day, ledger: Ledger, booked: bool) -> bool:

@@ -32,6 +32,10 @@ def _agent_for(role: str) -> Callable[[Context], Agent]:
         from streams.agents.ingest import IngestAgent
 
         return IngestAgent
+    if role == "groups":
+        from streams.agents.groups import GroupAgent
+
+        return GroupAgent
     from streams.agents.forecast import ForecastAgent
 
     return ForecastAgent
@@ -49,7 +53,7 @@ async def run_worker(settings: Settings, roles: Collection[str]) -> None:
         producer = await opened.enter_async_context(open_producer(settings))
         context = Context(settings, store, producer, stopping=stopping)
         await warn_of_redis_settings(store)
-        agents = [_agent_for(role)(context) for role in ("ingest", "forecast") if role in roles]
+        agents = [_agent_for(role)(context) for role in ("ingest", "forecast", "groups") if role in roles]
         context.health.joining.update(agent.role for agent in agents)
         log.info("Kafka at %s, Redis at %s, roles: %s", settings.kafka, store.address, ", ".join(roles))
         if listener:

@@ -11,10 +11,12 @@ import polars as pl
 
 from forecasting.errors import BadInput
 from forecasting.meter.series import Series
+from streams.cli.running import run
 from streams.files.meter_data import MeterData
 from streams.messages.readings import EARLIEST, LARGEST_KWH, LONGEST_ID
 from streams.messages.strict_json import shown
 from streams.settings import Settings
+from streams.store.group_catch_up import QuietImport
 from streams.store.keys import shard_of
 from streams.transfer.frames import series_of
 from streams.transfer.load_history import Loaded, load_history
@@ -29,10 +31,16 @@ def import_readings(data: MeterData, settings: Settings, advance: Callable[[int]
     for part in data.by_meter(for_stream=True):
         _check_limits(part)
     total = Loaded()
+    groups = QuietImport(
+        settings, int(data.summary.last.timestamp()) + 60 * max(data.summary.interval_minutes)
+    )
+    run(groups.begin())
     for loaded in _load_parts(data, settings):
+        run(groups.keep_up())
         total.readings += loaded.readings
         total.refused += loaded.refused
         advance(loaded.readings)
+    run(groups.end())
     return total
 
 

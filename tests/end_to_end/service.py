@@ -21,6 +21,7 @@ from streams.kafka.topics import ensure_topics
 from streams.messages.topics import Topic
 from streams.settings import load_settings
 from streams.store.connection import open_store
+from streams.store.group_pages import GroupSlot
 
 WAIT_SECONDS = 120
 
@@ -69,7 +70,7 @@ class Service:
         worker = start_worker(
             self.variables(**settings), arguments, self.folder / f"worker-{uuid.uuid4().hex[:8]}.log"
         )
-        worker.http = settings["http"]
+        worker.http, worker.counts_groups = settings["http"], not roles or "groups" in roles
         self.workers.append(worker)
         if wait:
             worker.wait_until(lambda: "ready to work" in worker.output(), WAIT_SECONDS)
@@ -150,7 +151,8 @@ class Service:
     def settle(self, *queues):
         """Wait until all input is acknowledged, and these queues in Redis are empty (by default, all)."""
         self.wait_until(lambda: not self.wait_on(self._lag()), "the input to be acknowledged")
-        for queue in queues or ("handovers", "outbox"):
+        counted = any(each.counts_groups and each.exit_code is None for each in self.workers)
+        for queue in queues or ("handovers", *["ledger"] * counted, "outbox"):
             self.wait_until(
                 lambda queue=queue: not self.wait_on(self._queued(queue)), f"the {queue} to empty"
             )
@@ -168,7 +170,8 @@ class Service:
 
     async def _queued(self, queue):
         async with open_store(self.settings) as store:
-            return sum(await store.run(("XLEN", slot.key(queue)) for slot in (*store.shards, store.fleet)))
+            slots = (*store.shards, store.fleet, GroupSlot(self.prefix))
+            return sum(await store.run(("XLEN", slot.key(queue)) for slot in slots))
 
     def export(self):
         self.run("export", "--out", "export.parquet")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from forecasting.errors import BadInput
 from streams.cli.progress import progress
 from streams.cli.server_options import Config, Kafka, Prefix, Redis
 
@@ -14,6 +15,10 @@ def command(
     meter: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this meter; may be repeated.")
     ] = None,
+    monthly: Annotated[
+        bool,
+        typer.Option("--monthly", help="Each group's monthly energy and peak, as `long-term` reads them."),
+    ] = False,
     kafka: Kafka = None,
     redis: Redis = None,
     prefix: Prefix = None,
@@ -24,9 +29,17 @@ def command(
     from streams.files.writer import check_out_path
     from streams.settings import load_settings
     from streams.transfer.export import export
+    from streams.transfer.export_months import export_months
 
     settings = load_settings(config, kafka=kafka, redis=redis, prefix=prefix)
     check_out_path(out)
+    if monthly:
+        if meter:
+            raise BadInput("--monthly is kept by group and class, not by meter: leave --meter out")
+        with progress("exporting groups", None) as advance:
+            rows = run(export_months(settings, out, advance))
+        print(f"Wrote {rows:,} monthly rows to {out}.")
+        return
     with progress("exporting meters", None) as advance:
         meters, rows = run(export(settings, meter or [], out, advance))
     print(f"Wrote {rows:,} readings of {meters:,} meters to {out}.")

@@ -1,0 +1,167 @@
+"""Sums any number of ledgers, in any order, into one change for each group."""
+
+from dataclasses import dataclass, field
+from itertools import chain
+
+import numpy as np
+
+from forecasting.arrays import Ints
+from forecasting.groups.ledger import Account, Booking, Entries
+from forecasting.groups.offers import Offer
+from forecasting.groups.placement import placement_of, shares_of
+from forecasting.groups.records import Part, Row
+from forecasting.groups.slots import BLOCK_SLOTS, SLOT_MINUTES, SLOT_SECONDS, block_of_date
+
+# The forecasts that start on one date, in any zone, lie within these blocks around it.
+_BLOCKS_BEFORE_ISSUE, _ISSUE_SLOTS = 1, 5 * BLOCK_SLOTS
+_BOOKINGS_A_SUM = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """What the registry says of a group."""
+
+    timezone: str | None = None
+    limit_kw: float | None = None
+
+
+@dataclass(slots=True)
+class Change:
+    # By block: (rows, slots) of each part.
+    loads: dict[int, dict[Part, Ints]] = field(default_factory=dict)
+    # By day: (2, slots) of each class, from `issue_start(day)`. And how many more meters have that forecast.
+    issues: dict[int, dict[str, Ints]] = field(default_factory=dict)
+    issued: dict[int, int] = field(default_factory=dict)
+    # (class, since, change)
+    members: list[tuple[str, int, int]] = field(default_factory=list)
+    offers: list[tuple[str, Offer | None]] = field(default_factory=list)
+    parent: str | None = None
+    terms: Terms | None = None
+
+
+def issue_start(day: int) -> int:
+    return (block_of_date(day) - _BLOCKS_BEFORE_ISSUE) * BLOCK_SLOTS
+
+
+def add_loads(first: Ints, second: Ints) -> Ints:
+    """Of two arrays of (rows, slots)."""
+    total = first + second
+    np.maximum(first[Row.LARGEST_DWH], second[Row.LARGEST_DWH], out=total[Row.LARGEST_DWH])
+    return total
+
+
+class Changes:
+    def __init__(self) -> None:
+        self._loads: dict[tuple[str, int], Ints] = {}
+        self._issues: dict[tuple[str, int], Ints] = {}
+        self._issued: dict[tuple[str, int], int] = {}
+        self._members: dict[tuple[str, int], int] = {}
+        self._offers: list[tuple[str, str, Offer | None]] = []
+        self._waiting: tuple[list[Booking], list[Booking]] = ([], [])
+
+    @property
+    def pages(self) -> int:
+        """About how many pages the changes so far will touch."""
+        return len(self._loads) + len(self._issues)
+
+    def add(self, entries: Entries) -> None:
+        for booking in entries.bookings:
+            (waiting := self._waiting[booking.account]).append(booking)
+            if len(waiting) == _BOOKINGS_A_SUM:
+                self._sum()
+        for each in entries.memberships:
+            key = each.placement, each.since
+            self._members[key] = self._members.get(key, 0) + each.change
+        self._offers += entries.offers
+
+    def by_group(self) -> dict[str, Change]:
+        self._sum()
+        changes: dict[str, Change] = {}
+        spread: dict[str, list[tuple[Change, Part]]] = {}
+
+        def groups(placement: str) -> list[tuple[Change, Part]]:
+            if placement not in spread:
+                spread[placement] = []
+                for group, own, parent in shares_of(placement):
+                    change = changes.get(group) or changes.setdefault(group, Change())
+                    change.parent = parent or change.parent
+                    spread[placement].append((change, Part(placement_of(placement).meter_class, own)))
+            return spread[placement]
+
+        for (placement, block), rows in self._loads.items():
+            for change, part in groups(placement):
+                parts = change.loads.setdefault(block, {})
+                parts[part] = add_loads(parts[part], rows) if part in parts else rows
+        for (placement, day), rows in self._issues.items():
+            for change, (name, _) in groups(placement):
+                classes = change.issues.setdefault(day, {})
+                classes[name] = classes[name] + rows if name in classes else rows
+                change.issued[day] = change.issued.get(day, 0) + self._issued[placement, day]
+        for (placement, since), count in self._members.items():
+            for change, (name, _) in groups(placement):
+                change.members.append((name, since, count))
+        for placement, meter_id, offer in self._offers:
+            for change, _ in groups(placement):
+                change.offers.append((meter_id, offer))
+        return changes
+
+    def _sum(self) -> None:
+        if bookings := self._waiting[Account.LOAD]:
+            self._sum_loads(bookings)
+        if bookings := self._waiting[Account.FORECAST]:
+            self._sum_forecasts(bookings)
+        for waiting in self._waiting:
+            waiting.clear()
+
+    def _sum_loads(self, bookings: list[Booking]) -> None:
+        owners, starts, whole, energy, meters = _intervals(bookings)
+        largest = _joined([each.largest_dwh or [0] * len(each.meters) for each in bookings], len(owners))
+        placements: dict[str, int] = {}
+        numbers = np.array([placements.setdefault(each.placement, len(placements)) for each in bookings])
+        blocks, slots = np.divmod(starts // SLOT_SECONDS, BLOCK_SLOTS)
+        keys, cells = np.unique(blocks * len(placements) + numbers[owners], return_inverse=True)
+        rows = np.zeros((len(keys), len(Row), BLOCK_SLOTS), np.int64)
+        flat, places = rows.reshape(-1), cells * (len(Row) * BLOCK_SLOTS) + slots
+        second = starts % SLOT_SECONDS != 0
+        np.add.at(flat, places, energy)
+        np.add.at(flat, places + Row.FIRST_HALF * BLOCK_SLOTS, meters * (whole | ~second))
+        np.add.at(flat, places + Row.SECOND_HALF * BLOCK_SLOTS, meters * (whole | second))
+        np.maximum.at(flat, places + Row.LARGEST_DWH * BLOCK_SLOTS, largest * (2 - whole))
+        names = list(placements)
+        for number, own in zip(keys.tolist(), rows, strict=True):
+            key = names[number % len(names)], number // len(names)
+            self._loads[key] = add_loads(self._loads[key], own) if key in self._loads else own.copy()
+
+    def _sum_forecasts(self, bookings: list[Booking]) -> None:
+        owners, starts, whole, energy, meters = _intervals(bookings)
+        keys: dict[tuple[str, int], int] = {}
+        cells = np.array([keys.setdefault((each.placement, each.day), len(keys)) for each in bookings])
+        slots = starts // SLOT_SECONDS - np.array([issue_start(each.day) for each in bookings])[owners]
+        rows = np.zeros((len(keys), 2, _ISSUE_SLOTS), np.int64)
+        flat, places = rows.reshape(-1), cells[owners] * (2 * _ISSUE_SLOTS) + slots
+        np.add.at(flat, places, energy)
+        np.add.at(flat, places + _ISSUE_SLOTS, meters * (1 + whole))
+        for key, own in zip(keys, rows, strict=True):
+            self._issues[key] = self._issues.get(key, 0) + own
+        for each in bookings:
+            key = each.placement, each.day
+            self._issued[key] = self._issued.get(key, 0) + each.issued
+
+
+def _intervals(bookings: list[Booking]) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    """Each (intervals,): the booking's position, the start, 1 if it lasts a whole slot, energy, meters."""
+    lengths = np.array([len(each.meters) for each in bookings])
+    owners = np.repeat(np.arange(len(bookings)), lengths)
+    positions = np.arange(len(owners)) - (np.cumsum(lengths) - lengths)[owners]
+    minutes = np.array([each.minutes for each in bookings])[owners]
+    return (
+        owners,
+        np.array([each.start for each in bookings])[owners] + 60 * minutes * positions,
+        minutes // SLOT_MINUTES,
+        _joined([each.energy_dwh for each in bookings], len(owners)),
+        _joined([each.meters for each in bookings], len(owners)),
+    )
+
+
+def _joined(lists: list[list[int]], count: int) -> Ints:
+    return np.fromiter(chain.from_iterable(lists), np.int64, count)

@@ -1,0 +1,95 @@
+"""Monthly energy and peak of a group's own meters, by class. They are kept with no time limit."""
+
+from bisect import insort
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from forecasting.arrays import Ints
+from forecasting.groups.book import Book, Paged
+from forecasting.groups.records import DaySum, Kind, Month, Page, Part, Row
+from forecasting.groups.slots import BLOCK_SLOTS, KW_PER_KWH, day_of, slots_of
+from forecasting.meter.reading import DWH_PER_KWH
+
+
+@dataclass(frozen=True, slots=True)
+class Monthly:
+    meter_class: str
+    year: int
+    month: int
+    energy_kwh: float
+    peak_kw: float
+    # Readings, over those of a whole month of the most meters that reported at once.
+    coverage: float
+
+
+def fold(book: Book, blocks: Mapping[int, Mapping[Part, Ints]]) -> Paged[None]:
+    """Sum blocks, or changes to blocks that are summed already, into their months.
+
+    Energy stays exact. A change's peak is added to the stored one, which makes that an upper bound.
+    """
+    state = book.state
+    sums = [each for block, parts in blocks.items() for each in _day_sums(state.zone, block, parts)]
+    yield from book.need(Page(Kind.MONTH, number) for number, *_ in sums if number in state.months)
+    for number, name, index, new in sums:
+        page = Page(Kind.MONTH, number)
+        if number not in state.months:
+            insort(state.months, number)
+        month: Month = book.pages.get(page) or {}
+        days = month.setdefault(name, {})
+        days[index] = DaySum(*map(sum, zip(days[index], new, strict=True))) if index in days else new
+        book.put(page, month)
+
+
+def monthly(book: Book) -> Paged[list[Monthly]]:
+    """From the months and the blocks that are still there. The book must not be stored afterwards."""
+    state = book.state
+    yield from book.need(
+        [
+            *(Page(Kind.LOADS, each) for each in state.blocks),
+            *(Page(Kind.MONTH, each) for each in state.months),
+        ]
+    )
+    yield from fold(book, {block: book.loads(block) for block in state.blocks})
+    rows = []
+    for number in state.months:
+        month: Month = book.pages[Page(Kind.MONTH, number)] or {}
+        for name, days in sorted(month.items()):
+            energy_dwh, quarter_hours, peak_dwh, most_meters = zip(*days.values(), strict=True)
+            if sum(quarter_hours) > 0:
+                whole = 2 * len(_slots_of_month(state.zone, number)) * max(1, *most_meters)
+                rows.append(
+                    Monthly(
+                        name,
+                        number // 12,
+                        number % 12 + 1,
+                        sum(energy_dwh) / DWH_PER_KWH,
+                        max(peak_dwh) * KW_PER_KWH / DWH_PER_KWH,
+                        min(1.0, round(sum(quarter_hours) / whole, 6)),
+                    )
+                )
+    return rows
+
+
+def _day_sums(zone: str, block: int, parts: Mapping[Part, Ints]) -> Iterator[tuple[int, str, int, DaySum]]:
+    """A block can lie in two months. Each sum comes after its month, its class and its place in the month."""
+    own = {part.meter_class: rows for part, rows in parts.items() if part.own}
+    first_slot = block * BLOCK_SLOTS
+    for number in sorted({_month_of(zone, first_slot), _month_of(zone, first_slot + BLOCK_SLOTS - 1)}):
+        slots = _slots_of_month(zone, number)
+        for name, whole in own.items():
+            rows = whole[:, max(0, slots.start - first_slot) : slots.stop - first_slot]
+            energy_dwh, halves = rows[Row.ENERGY_DWH], rows[Row.FIRST_HALF : Row.SECOND_HALF + 1]
+            if (touched := halves.any(axis=0) | (energy_dwh != 0)).any():
+                sums = energy_dwh.sum(), halves.sum(), energy_dwh[touched].max(), halves[:, touched].max()
+                yield number, name, block - slots.start // BLOCK_SLOTS, DaySum(*map(int, sums))
+
+
+def _month_of(zone: str, slot: int) -> int:
+    when = date.fromordinal(day_of(zone, slot))
+    return 12 * when.year + when.month - 1
+
+
+def _slots_of_month(zone: str, number: int) -> range:
+    first, stop = (date(each // 12, each % 12 + 1, 1).toordinal() for each in (number, number + 1))
+    return slots_of(zone, first, stop - first)

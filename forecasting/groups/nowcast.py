@@ -1,0 +1,101 @@
+"""Corrects a group's next hours from its live error, with an online linear regression by River.
+
+It predicts the next slot's error from the last one and from two running means, and is then fed its own
+predictions to go further. Errors are divided by their running size, so one learning rate fits any group.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import msgspec
+
+NEXT_SLOTS = 8
+
+_FIRST_WEIGHTS = (0.45, 0.25, 0.1)
+_LEARNING_RATE = 0.002
+# How much of each input a new error replaces: the last error, and means over about two hours and a day.
+_PACES = (1.0, 0.25, 0.03)
+_SIZE_PACE = 0.02
+# No error counts for more than this many times the usual size, so that one event does not undo the weights.
+_LARGEST_ERROR = 4.0
+# Weights that add up to more than one would make the corrections grow without end.
+_LARGEST_GAIN = 0.98
+
+
+class Nowcast(msgspec.Struct, array_like=True, gc=False):
+    # The last slot whose error it has seen.
+    slot: int = 0
+    seen: int = 0
+    size_kwh: float = 0.0
+    inputs_kwh: tuple[float, ...] = (0.0, 0.0, 0.0)
+    weights: tuple[float, ...] = _FIRST_WEIGHTS
+
+
+def learn(nowcast: Nowcast, slot: int, error_kwh: float) -> None:
+    inputs = _inputs_for(nowcast, slot)
+    nowcast.seen += 1
+    pace = max(_SIZE_PACE, 1 / nowcast.seen)
+    nowcast.size_kwh = size = math.sqrt((1 - pace) * nowcast.size_kwh**2 + pace * error_kwh**2)
+    if size > 1e-6 and slot == nowcast.slot + 1:
+        model = _model(nowcast.weights)
+        model.learn_one(dict(enumerate(_bounded(each / size) for each in inputs)), _bounded(error_kwh / size))
+        weights = model.weights
+        nowcast.weights = tuple(weights[index] for index in range(len(inputs)))
+    nowcast.slot, nowcast.inputs_kwh = slot, _after(inputs, error_kwh)
+
+
+def corrections_kwh(nowcast: Nowcast, slot: int, error_kwh: float | None = None) -> list[float]:
+    """For the slots after `slot`. `error_kwh` is that slot's own, if it has not been learned."""
+    if error_kwh is None:
+        inputs = _inputs_for(nowcast, slot + 1)
+    else:
+        inputs = _after(_inputs_for(nowcast, slot), error_kwh)
+    corrections = []
+    for _ in range(NEXT_SLOTS):
+        corrections.append(_predicted(nowcast.weights, inputs))
+        inputs = _after(inputs, corrections[-1])
+    return corrections
+
+
+def _inputs_for(nowcast: Nowcast, slot: int) -> tuple[float, ...]:
+    """Over a gap, the means fade as if the forecast had been right."""
+    gap = slot - nowcast.slot - 1
+    if gap <= 0:
+        return nowcast.inputs_kwh
+    return tuple(each * (1 - pace) ** gap for each, pace in zip(nowcast.inputs_kwh, _PACES, strict=True))
+
+
+def _after(inputs: tuple[float, ...], error_kwh: float) -> tuple[float, ...]:
+    _, fast, slow = inputs
+    return error_kwh, fast + _PACES[1] * (error_kwh - fast), slow + _PACES[2] * (error_kwh - slow)
+
+
+def _predicted(weights: tuple[float, ...], inputs: tuple[float, ...]) -> float:
+    predicted = weights[0] * inputs[0] + weights[1] * inputs[1] + weights[2] * inputs[2]
+    return predicted / max(1.0, sum(weights) / _LARGEST_GAIN)
+
+
+def _bounded(value: float) -> float:
+    return max(-_LARGEST_ERROR, min(_LARGEST_ERROR, value))
+
+
+def _model(weights: tuple[float, ...]) -> Any:
+    """River keeps nothing between calls: it takes the stored weights as its initial ones."""
+    regression, optimizer, loss, initializer = _river()
+    return regression(optimizer(_LEARNING_RATE), loss(), intercept_lr=0, initializer=initializer(weights))
+
+
+@cache
+def _river() -> tuple[Any, Any, Any, Any]:
+    """Importing River takes a second or more, which only a process that corrects groups should pay."""
+    from river import linear_model, optim
+
+    class Stored(optim.base.Initializer):
+        def __init__(self, weights: tuple[float, ...]) -> None:
+            self.weights = iter(weights)
+
+        def __call__(self, shape: int = 1) -> float:
+            return next(self.weights)
+
+    return linear_model.LinearRegression, optim.SGD, optim.losses.Squared, Stored

@@ -1,0 +1,157 @@
+"""What is stored of a group: a small state, and pages that are read only when a step needs them."""
+
+from enum import IntEnum, StrEnum
+from typing import NamedTuple
+
+import msgspec
+
+from forecasting.groups.nowcast import Nowcast
+from forecasting.groups.triggers import Response
+
+
+class Kind(StrEnum):
+    STATE = "state"
+    # By block.
+    LOADS = "loads"
+    # By the local day on which the forecasts start.
+    ISSUE = "issue"
+    ERRORS = "errors"
+    OFFERS = "offers"
+    TRIGGERS = "triggers"
+    # By months since the year 0.
+    MONTH = "month"
+
+
+class Page(NamedTuple):
+    kind: Kind
+    number: int = 0
+
+
+class Row(IntEnum):
+    """The rows of a block's loads."""
+
+    ENERGY_DWH = 0
+    # Meters with a reading for the slot's first quarter-hour, and for its second.
+    FIRST_HALF = 1
+    SECOND_HALF = 2
+    # The most that one reading has added, as if it had lasted the whole slot.
+    LARGEST_DWH = 3
+
+
+class Part(NamedTuple):
+    """A group's meters of one class: those whose path is exactly the group's, or all the others."""
+
+    meter_class: str
+    own: bool
+
+
+class Loads(msgspec.Struct, array_like=True, gc=False):
+    # (rows, slots) of each part, flattened.
+    parts: list[tuple[Part, list[int]]]
+    # How many messages each slot has had.
+    published: list[int]
+
+
+class Published(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """All that a forecast message holds beyond the sums."""
+
+    revision: int
+    checksum: int
+    meters: int
+    # The 10th, 50th and 90th percentile of the scaled error, for each of the three days.
+    errors: list[float]
+
+
+class Issue(msgspec.Struct, array_like=True, gc=False):
+    """What the meters' forecasts for one day have changed in the group's forecast."""
+
+    first_slot: int
+    # By class: the energy in dWh and the quarter-hours of meters behind it, (2, slots) flattened.
+    classes: dict[str, list[int]]
+    # Meters that have a forecast for this day.
+    meters: int = 0
+    # By class, and "" for all.
+    published: dict[str, Published] = {}
+
+
+# By class ("" for all) and local day: a sample of the scaled errors of the three forecasts for that day.
+Errors = dict[str, dict[int, bytes]]
+
+
+class DaySum(NamedTuple):
+    energy_dwh: int
+    quarter_hours: int
+    peak_dwh: int
+    most_meters: int
+
+
+# By class, then by block since the month's first: the group's own meters, once the detail is gone.
+Month = dict[str, dict[int, DaySum]]
+
+
+class Wait(msgspec.Struct, array_like=True, gc=False):
+    """Nothing up to `through` has changed since the wall clock said `since`."""
+
+    since: float = 0.0
+    through: int = 0
+
+
+class Clock(msgspec.Struct, array_like=True, gc=False):
+    """A group's place in event time, in slots."""
+
+    # The newest slot with enough readings to go by, and the last that the clock has finished with.
+    frontier: int = 0
+    settled: int = 0
+    # Slots up to `ripe` have stopped filling.
+    ripe: int = 0
+    filling: Wait = msgspec.field(default_factory=Wait)
+    # The first unfinished slot, and since when the clock has stood at it.
+    stuck: Wait = msgspec.field(default_factory=Wait)
+    # Slots up to here came from an import, and trigger nothing.
+    imported: int = 0
+    # The last slot whose message had the corrected next hours.
+    corrected: int = 0
+    # Whether all meters had reported in `settled`.
+    whole: bool = True
+    # By class: the usual share of the load that its largest meter has, and its load when last known.
+    usual: dict[str, tuple[float, float]] = {}
+    # The largest reading that would be no surprise.
+    largest_kwh: float = 0.0
+
+
+class Latest(NamedTuple):
+    slot: int
+    energy_dwh: int
+    meters_reporting: int
+
+
+class State(msgspec.Struct, array_like=True, gc=False):
+    # From the registry.
+    timezone: str | None = None
+    limit_kw: float | None = None
+    # The zone that its days are cut in: the registered one, or else the default.
+    zone: str = "UTC"
+    # The group above it. None while no meter's path runs through it.
+    parent: str | None = None
+    # By class, then by the instant from which it holds: the change in the number of meters.
+    members: dict[str, dict[int, int]] = {}
+    latest: Latest | None = None
+    # The numbers of the pages that it has, in order.
+    blocks: list[int] = []
+    issues: list[int] = []
+    months: list[int] = []
+    # Earlier blocks have been summed into months, and earlier issues dropped.
+    first_block: int = 0
+    first_issue: int = 0
+    tidying: Wait = msgspec.field(default_factory=Wait)
+    # Local days whose errors must be worked out again.
+    stale_days: list[int] = []
+    clock: Clock = msgspec.field(default_factory=Clock)
+    nowcast: Nowcast = msgspec.field(default_factory=Nowcast)
+    response: Response = msgspec.field(default_factory=Response)
+    # The latest local days on which a trigger was active.
+    event_days: list[int] = []
+
+    def meters(self, instant: int, meter_class: str = "") -> int:
+        chosen = [self.members.get(meter_class, {})] if meter_class else self.members.values()
+        return sum(change for changes in chosen for since, change in changes.items() if since <= instant)

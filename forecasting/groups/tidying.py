@@ -1,0 +1,71 @@
+"""Lets go of a group's detail once no correction can reach it, and no lagging shard is still bringing it."""
+
+from forecasting.groups.bands import ERROR_DAYS
+from forecasting.groups.book import Book, Paged
+from forecasting.groups.changes import Change
+from forecasting.groups.moment import Moment
+from forecasting.groups.months import fold
+from forecasting.groups.records import Errors, Kind, Page, Wait
+from forecasting.groups.slots import BLOCK_SLOTS, block_of_date
+from forecasting.meter.calendar import EXACT_DAYS
+
+# Counted back from the group's clock. A meter's exact window ends with its own last closed day, which
+# for a silent one is two days behind.
+KEPT_BLOCKS = EXACT_DAYS + 3
+KEPT_ISSUES = 9
+# Detail goes once it has not changed for this long. While meters are missing, they may be in a
+# partition that has yet to be read.
+_WHOLE_SECONDS, _PARTIAL_SECONDS = 30.0, 3600.0
+
+
+def tidy(book: Book, change: Change, moment: Moment) -> Paged[float | None]:
+    """Return the wall time at which to look again, if there is more to let go of."""
+    state, wait = book.state, book.state.tidying
+    now = state.clock.settled // BLOCK_SLOTS
+    touched = [
+        *(block + KEPT_BLOCKS for block in change.loads if block >= state.first_block),
+        *(block_of_date(day) + KEPT_ISSUES for day in change.issues if day >= state.first_issue),
+    ]
+    wait.through = now if moment.final else min([wait.through, *touched])
+    patience = _WHOLE_SECONDS if state.clock.whole else _PARTIAL_SECONDS
+    busy = moment.more_coming or moment.importing_until
+    if moment.final or (moment.wall_time - wait.since >= patience and not busy):
+        yield from _let_go(book, wait.through)
+    if not _has_old(book, now):
+        return None
+    if not _has_old(book, wait.through):
+        wait = state.tidying = Wait(moment.wall_time, now)
+    return max(wait.since + patience, moment.wall_time + _WHOLE_SECONDS / 3)
+
+
+def _has_old(book: Book, now: int) -> bool:
+    blocks, issues = book.state.blocks, book.state.issues
+    return any(block < now - KEPT_BLOCKS for block in blocks[:1]) or any(
+        block_of_date(day) < now - KEPT_ISSUES for day in issues[:1]
+    )
+
+
+def _let_go(book: Book, now: int) -> Paged[None]:
+    state = book.state
+    blocks = [block for block in state.blocks if block < now - KEPT_BLOCKS]
+    issues = [day for day in state.issues if block_of_date(day) < now - KEPT_ISSUES]
+    errors_page = Page(Kind.ERRORS)
+    yield from book.need([*(Page(Kind.LOADS, block) for block in blocks), *[errors_page] * bool(issues)])
+    if blocks:
+        yield from fold(book, {block: book.loads(block) for block in blocks})
+        state.first_block = blocks[-1] + 1
+        del state.blocks[: len(blocks)]
+        for block in blocks:
+            book.put(Page(Kind.LOADS, block), None)
+        for changes in state.members.values():
+            for since in [each for each in changes if 0 < each < state.first_block * 86400]:
+                changes[0] = changes.get(0, 0) + changes.pop(since)
+    if issues:
+        state.first_issue = issues[-1] + 1
+        del state.issues[: len(issues)]
+        for day in issues:
+            book.put(Page(Kind.ISSUE, day), None)
+        errors: Errors = book.pages[errors_page] or {}
+        oldest = state.first_issue + KEPT_ISSUES // 2 - ERROR_DAYS
+        kept = {name: {day: own[day] for day in own if day >= oldest} for name, own in errors.items()}
+        book.put(errors_page, {name: own for name, own in kept.items() if own})

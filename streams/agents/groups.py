@@ -1,0 +1,94 @@
+"""The group agent: ledgers and group registrations in; loads, forecasts and demand-response triggers out."""
+
+import asyncio
+import time
+
+import msgspec
+
+from forecasting.groups.changes import Terms
+from forecasting.groups.placement import OVERALL
+from streams import metrics
+from streams.agents.context import Context
+from streams.kafka.batch import Batch
+from streams.messages.dead_letters import Record, dead_letter
+from streams.messages.outputs import Outgoing
+from streams.messages.registry import decode_group
+from streams.messages.strict_json import Rejected, check_limits, elements_of
+from streams.messages.topics import Topic
+from streams.store.group_rounds import GroupRounds
+
+# The pace: a round publishes each changed interval and forecast once, however many meters changed it.
+# Costly rounds are further apart, up to what still leaves time to publish within ten seconds.
+_SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 1.5, 4.0
+_REST_PER_SECOND_OF_WORK = 4
+# A limit that was sent before a replay must be known before its ledgers are counted.
+_REGISTRY_PATIENCE_SECONDS = 3.0
+
+
+class GroupAgent:
+    role = "groups"
+    group_suffix = "-groups"
+    topics: tuple[Topic, ...] = (Topic.GROUPS,)
+    registry: Topic | None = None
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self._rounds = GroupRounds(context.store, context.settings.timezone)
+        self._leading_since: float | None = None
+        self._round_after = 0.0
+
+    async def handle(self, batch: Batch) -> None:
+        if batch.records:
+            terms, dead_letters = _decode(batch.records)
+            while terms and not (await self._rounds.run(terms, ledgers=False)).committed:
+                await asyncio.sleep(0.05)
+            await self.context.deliver(dead_letters)
+            await self.context.flush([self._rounds.slot])
+        if await self._may_count(batch) and time.monotonic() >= self._round_after:
+            started = time.monotonic()
+            done = await self._rounds.run()
+            await self.context.flush([self._rounds.slot])
+            rest = _REST_PER_SECOND_OF_WORK * (time.monotonic() - started)
+            rest = min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS)
+            batch.hurry = done.more
+            self._round_after = 0.0 if done.more or not done.events else time.monotonic() + rest
+
+    async def _may_count(self, batch: Batch) -> bool:
+        """The owner of the registry's first partition is the one agent that counts the ledgers."""
+        if (self.context.topic(Topic.GROUPS), 0) not in batch.logs:
+            self._leading_since = None
+            return False
+        if self._leading_since is None:
+            self._rounds = GroupRounds(self.context.store, self.context.settings.timezone)
+            self._leading_since = time.monotonic()
+        if time.monotonic() - self._leading_since > _REGISTRY_PATIENCE_SECONDS:
+            return True
+        return all(waiting == 0 for waiting in batch.backlog.values())
+
+
+def _decode(records: list[Record]) -> tuple[dict[str, Terms], list[Outgoing]]:
+    terms: dict[str, Terms] = {}
+    letters = []
+
+    def reject(record: Record, rejected: Rejected, element: int | None, payload: bytes) -> None:
+        metrics.DEAD_LETTERS.labels(rejected.reason).inc()
+        letters.append(dead_letter(record, rejected.reason, rejected.message, element, payload))
+
+    for record in records:
+        payload = record.value or b""
+        try:
+            if record.value is None and record.key:
+                # A tombstone: the group goes back to the defaults.
+                payload = msgspec.json.encode({"group": record.key.decode(errors="replace")})
+            elements = elements_of(check_limits(payload))
+        except Rejected as rejected:
+            reject(record, rejected, None, payload)
+            continue
+        in_array = payload.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
+        for position, element in enumerate(elements):
+            try:
+                message = decode_group(element)
+                terms[message.group or OVERALL] = Terms(message.timezone, message.limit_kw)
+            except Rejected as rejected:
+                reject(record, rejected, position if in_array else None, element)
+    return terms, letters

@@ -1,0 +1,1 @@
+"""`metercast baseline`: where its load comes from, and how its result is shown."""

@@ -1,0 +1,133 @@
+"""Messages on `group-loads`, `group-forecasts` and `demand-response`."""
+
+from datetime import date, datetime
+
+import msgspec
+
+from forecasting.groups.forecasts import GroupForecast
+from forecasting.groups.offers import Candidate
+from forecasting.groups.slots import SLOT_MINUTES, SLOT_SECONDS
+from forecasting.groups.step import GroupEvents
+from forecasting.groups.totals import Total
+from forecasting.groups.triggers import Reason, Status, Trigger
+from forecasting.meter.reading import DWH_PER_KWH
+from streams.messages.outputs import Outgoing, Output, event_id, outgoing, utc
+from streams.messages.topics import Topic
+
+
+class GroupLoadMessage(Output, frozen=True, kw_only=True):
+    """A group's net energy in one interval, from the meters that have reported it so far."""
+
+    group: str
+    start: datetime
+    interval_minutes: int = SLOT_MINUTES
+    kwh: float
+    kwh_by_class: dict[str, float]
+    meters: int
+    meters_reporting: int
+    revision: int
+    # The corrected forecast for the intervals after this one. Empty in a correction of an earlier interval.
+    next_kwh: list[float]
+
+
+class GroupForecastMessage(Output, frozen=True, kw_only=True):
+    """A group's forecast over three local days. `kwh` is the sum of its meters' means."""
+
+    group: str
+    meter_class: str | None = msgspec.field(name="class")
+    meters: int
+    day: date
+    start: datetime
+    interval_minutes: int = SLOT_MINUTES
+    revision: int
+    model: str = "sum"
+    weights: dict[str, float] = msgspec.field(default_factory=lambda: {"sum": 1.0})
+    kwh: list[float]
+    p10: list[float]
+    p50: list[float]
+    p90: list[float]
+    # How many meters' forecasts reach each interval.
+    meters_covered: list[int]
+
+
+class TriggerMessage(Output, frozen=True, kw_only=True):
+    """A step of one demand-response episode. A group's newest message is its present state."""
+
+    group: str
+    episode: str
+    revision: int
+    status: Status
+    reason: Reason
+    # Event time: the end of the last interval that the decision knew of.
+    decided_at: datetime
+    start: datetime
+    end: datetime
+    limit_kw: float
+    expected_kw: float
+    reduce_kw: float
+    candidates: list[Candidate]
+
+
+def load_message(group: str, total: Total) -> GroupLoadMessage:
+    return GroupLoadMessage(
+        id=event_id("group-load", group, total.slot, total.revision, total.energy_dwh),
+        group=group,
+        start=utc(total.slot * SLOT_SECONDS),
+        kwh=total.energy_dwh / DWH_PER_KWH,
+        kwh_by_class={name: dwh / DWH_PER_KWH for name, dwh in total.by_class_dwh.items()},
+        meters=total.meters,
+        meters_reporting=total.meters_reporting,
+        revision=total.revision,
+        next_kwh=total.next_kwh,
+    )
+
+
+def group_forecast_message(group: str, forecast: GroupForecast) -> GroupForecastMessage:
+    kwh, p10, p50, p90 = forecast.curves_kwh.tolist()
+    return GroupForecastMessage(
+        id=event_id(
+            "group-forecast", group, forecast.meter_class, forecast.day, forecast.revision, forecast.checksum
+        ),
+        group=group,
+        meter_class=forecast.meter_class or None,
+        meters=forecast.meters,
+        day=date.fromordinal(forecast.day),
+        start=utc(forecast.first_slot * SLOT_SECONDS),
+        revision=forecast.revision,
+        kwh=kwh,
+        p10=p10,
+        p50=p50,
+        p90=p90,
+        meters_covered=forecast.meters_covered.tolist(),
+    )
+
+
+def trigger_message(group: str, trigger: Trigger) -> TriggerMessage:
+    episode = event_id("demand-response", group, trigger.episode)
+    over_kw = 0.0 if trigger.status == Status.CLEARED else trigger.expected_kw - trigger.limit_kw
+    return TriggerMessage(
+        id=event_id(episode, trigger.revision, trigger.at),
+        group=group,
+        episode=episode,
+        revision=trigger.revision,
+        status=trigger.status,
+        reason=trigger.reason,
+        decided_at=utc(trigger.at * SLOT_SECONDS),
+        start=utc(trigger.start * SLOT_SECONDS),
+        end=utc(trigger.end * SLOT_SECONDS),
+        limit_kw=trigger.limit_kw,
+        expected_kw=round(trigger.expected_kw, 4),
+        reduce_kw=round(max(0.0, over_kw), 4),
+        candidates=trigger.candidates,
+    )
+
+
+def group_messages(group: str, events: GroupEvents) -> list[Outgoing]:
+    return [
+        *(outgoing(Topic.DEMAND_RESPONSE, group, trigger_message(group, each)) for each in events.triggers),
+        *(outgoing(Topic.GROUP_LOADS, group, load_message(group, each)) for each in events.totals),
+        *(
+            outgoing(Topic.GROUP_FORECASTS, group, group_forecast_message(group, each))
+            for each in events.forecasts
+        ),
+    ]

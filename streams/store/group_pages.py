@@ -1,0 +1,108 @@
+"""Where groups live in Redis: a hash of pages for each, and a few indexes, all in one slot."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from forecasting.groups.book import STATE, Book, Paged
+from forecasting.groups.offers import Offer
+from forecasting.groups.records import Errors, Issue, Kind, Loads, Month, Page, State
+from forecasting.groups.step import Together
+from forecasting.groups.triggers import Trigger
+from streams import metrics
+from streams.store.connection import Store
+from streams.store.keys import Slot
+from streams.store.records import Codec, Corrupt
+
+log = logging.getLogger(__name__)
+
+CODECS: dict[Kind, Codec[Any]] = {
+    Kind.STATE: Codec(State),
+    Kind.LOADS: Codec(Loads),
+    Kind.ISSUE: Codec(Issue),
+    Kind.ERRORS: Codec(Errors),
+    Kind.OFFERS: Codec(dict[str, Offer]),
+    Kind.TRIGGERS: Codec(list[Trigger]),
+    Kind.MONTH: Codec(Month),
+}
+# No name holds a control character, so this one can join a parent to its child.
+BELOW = "\x1f"
+
+T = TypeVar("T")
+
+
+class GroupSlot(Slot):
+    def __init__(self, prefix: str) -> None:
+        super().__init__(prefix, "groups")
+        # Hash: how far each shard's ledger has been counted.
+        self.cursors = self.key("cursors")
+        # Sorted sets in the order of their text: every group, and every parent joined to a child.
+        self.names = self.key("names")
+        self.children = self.key("children")
+        # Sorted sets of groups by wall time: whose clock waits, and whose old detail is to go.
+        self.clock_due = self.key("clock-due")
+        self.tidy_due = self.key("tidy-due")
+        # Sorted sets of groups by the event time of their last trigger: all, and those where it is open.
+        self.triggered = self.key("triggered")
+        self.open_triggers = self.key("open-triggers")
+        # Sorted set of the imports under way, each as "name:end of its readings", by when it is given up.
+        self.imports = self.key("imports")
+
+    def pages(self, group: str) -> str:
+        return self.key(f"group:{group}")
+
+
+def field_of(page: Page) -> str:
+    return f"{page.kind}:{page.number}"
+
+
+def page_of(field: bytes) -> Page:
+    kind, number = field.decode().split(":")
+    return Page(Kind(kind), int(number))
+
+
+def open_page(group: str, page: Page, stored: bytes | None) -> Any:
+    try:
+        return None if stored is None else CODECS[page.kind].decode(stored)
+    except Corrupt as error:
+        metrics.METER_FAULTS.labels("corrupt_record").inc()
+        log.error("page %s of group %r is corrupt (%s): it goes on without it", field_of(page), group, error)
+        return None
+
+
+async def bring(store: Store, books: Mapping[str, Book], wanted: Mapping[str, list[Page]]) -> None:
+    slot = GroupSlot(store.prefix)
+    replies = await store.run(
+        ("HMGET", slot.pages(group), *map(field_of, pages)) for group, pages in wanted.items()
+    )
+    for (group, pages), values in zip(wanted.items(), replies, strict=True):
+        for page, stored in zip(pages, values, strict=True):
+            books[group].pages[page] = open_page(group, page, stored)
+
+
+async def read_groups(
+    store: Store, groups: Iterable[str], reader: Callable[[Book], Paged[T]]
+) -> dict[str, T]:
+    """Run a reader on each of these groups that exists."""
+    books = {group: Book(group) for group in groups}
+    await bring(store, books, {group: [STATE] for group in books})
+    return await _read(store, books, reader)
+
+
+async def read_whole_groups(
+    store: Store, groups: Sequence[str], reader: Callable[[Book], Paged[T]]
+) -> dict[str, T]:
+    """The same, with all of a group's pages from one instant, so that no day is summed twice or missed."""
+    replies = await store.run(("HGETALL", GroupSlot(store.prefix).pages(group)) for group in groups)
+    books = {group: Book(group, {STATE: None}) for group in groups}
+    for group, fields in zip(groups, replies, strict=True):
+        for name, stored in fields.items():
+            books[group].pages[page_of(name)] = open_page(group, page_of(name), stored)
+    return await _read(store, books, reader)
+
+
+async def _read(store: Store, books: dict[str, Book], reader: Callable[[Book], Paged[T]]) -> dict[str, T]:
+    readers = Together({group: reader(book) for group, book in books.items() if book.pages[STATE]})
+    for wanted in readers:
+        await bring(store, books, wanted)
+    return {group: readers.results[group] for group in books if group in readers.results}

@@ -1,0 +1,164 @@
+"""Reads groups without changing them, for the API and the dashboard. Every call has a bounded cost.
+
+The group of all meters is `OVERALL`. What is asked of a group that does not exist is None or empty.
+"""
+
+from datetime import datetime
+
+import msgspec
+
+from forecasting.groups.book import STATE, Book, Paged
+from forecasting.groups.forecasts import latest_forecasts
+from forecasting.groups.placement import OVERALL
+from forecasting.groups.records import Kind, Page, State
+from forecasting.groups.slots import BLOCK_SLOTS, KW_PER_KWH, SLOT_SECONDS
+from forecasting.groups.totals import total_at
+from forecasting.groups.triggers import Status
+from forecasting.meter.reading import DWH_PER_KWH
+from streams.messages.groups import (
+    GroupForecastMessage,
+    GroupLoadMessage,
+    TriggerMessage,
+    group_forecast_message,
+    load_message,
+    trigger_message,
+)
+from streams.messages.outputs import utc
+from streams.store.connection import Store
+from streams.store.group_pages import BELOW, GroupSlot, bring, read_groups
+
+MOST_GROUPS = 200
+MOST_DAYS = 42
+# A search looks at this many names a call, and then gives a cursor to go on from.
+_NAMES_A_SEARCH = 20_000
+_FOR_EVER = 1 << 62
+_TRIGGERS = Page(Kind.TRIGGERS)
+
+
+class GroupSummary(msgspec.Struct, frozen=True, kw_only=True):
+    group: str
+    # None for the overall group. A virtual group, or one with no meters yet, is listed under that.
+    parent: str | None
+    # True if no meter's path runs through it.
+    virtual: bool
+    children: int
+    meters: int
+    meters_by_class: dict[str, int]
+    timezone: str
+    limit_kw: float | None
+    # The newest interval with any reading: its start, its mean power, and the meters in that.
+    start: datetime | None
+    load_kw: float | None
+    meters_reporting: int
+    # `planned` or `active` while it has such a trigger.
+    status: Status | None
+
+
+class GroupList(msgspec.Struct, frozen=True):
+    groups: list[GroupSummary]
+    # Pass it as `after` for the next page. None on the last.
+    next: str | None
+
+
+async def list_groups(
+    store: Store, *, parent: str | None = None, search: str = "", after: str = "", limit: int = 50
+) -> GroupList:
+    """By name: all groups or the children of `parent`, and of those the ones whose name holds `search`."""
+    slot, limit = GroupSlot(store.prefix), max(1, min(limit, MOST_GROUPS))
+    key, lead = (slot.names, "") if parent is None else (slot.children, parent + BELOW)
+    count = _NAMES_A_SEARCH if search else limit + 1
+    found = await store.one("ZRANGEBYLEX", key, *_after(lead, after), "LIMIT", 0, count)
+    names = [each.decode().removeprefix(lead) for each in found]
+    matches = [name for name in names if search.casefold() in name.casefold()]
+    cursor = matches[limit - 1] if len(matches) > limit else names[-1] if len(names) == count else None
+    return GroupList(await _summaries(store, matches[:limit]), cursor)
+
+
+async def count_groups(store: Store) -> int:
+    return int(await store.one("ZCARD", GroupSlot(store.prefix).names))
+
+
+async def group_summary(store: Store, group: str) -> GroupSummary | None:
+    return next(iter(await _summaries(store, [group])), None)
+
+
+async def group_loads(
+    store: Store, group: str, start: float | None = None, end: float | None = None
+) -> list[GroupLoadMessage]:
+    """The intervals with readings from `start` to `end` (epoch seconds), with no `next_kwh`.
+
+    `end` defaults to the newest reading's, and `start` to two days before. At most the last MOST_DAYS.
+    """
+
+    def read(book: Book) -> Paged[list[GroupLoadMessage]]:
+        stop = book.state.latest.slot + 1 if book.state.latest else 0
+        stop = stop if end is None else min(stop, -int(-end // SLOT_SECONDS))
+        first = stop - 2 * BLOCK_SLOTS if start is None else -int(-start // SLOT_SECONDS)
+        slots = range(max(first, stop - MOST_DAYS * BLOCK_SLOTS), stop)
+        yield from book.need(book.load_pages(slots))
+        stored = (slot for slot in slots if book.pages.get(Page(Kind.LOADS, slot // BLOCK_SLOTS)))
+        totals = (total_at(book, slot) for slot in stored)
+        return [load_message(group, total) for total in totals if total.by_class_dwh]
+
+    return (await read_groups(store, [group], read)).get(group, [])
+
+
+async def group_forecasts(store: Store, group: str) -> list[GroupForecastMessage]:
+    """The latest messages: that of all classes first, then one for each class."""
+    forecasts = (await read_groups(store, [group], latest_forecasts)).get(group, [])
+    return [group_forecast_message(group, forecast) for forecast in forecasts]
+
+
+async def group_triggers(store: Store, group: str) -> list[TriggerMessage]:
+    """Its last 20 messages, newest first. Only the newest has its candidates."""
+    return (await read_groups(store, [group], _triggers)).get(group, [])
+
+
+async def fleet_triggers(store: Store, *, only_open: bool = False, limit: int = 50) -> list[TriggerMessage]:
+    """The newest message of each of the groups that had one last, newest first."""
+    slot = GroupSlot(store.prefix)
+    key = slot.open_triggers if only_open else slot.triggered
+    groups = await store.one("ZRANGE", key, 0, max(1, min(limit, MOST_GROUPS)) - 1, "REV")
+    found = await read_groups(store, (each.decode() for each in groups), _triggers)
+    return [messages[0] for messages in found.values() if messages]
+
+
+def _triggers(book: Book) -> Paged[list[TriggerMessage]]:
+    yield from book.need([_TRIGGERS])
+    return [trigger_message(book.group, each) for each in reversed(book.pages[_TRIGGERS] or [])]
+
+
+def _after(lead: str, name: str) -> tuple[bytes, bytes]:
+    """The range of the texts that start with `lead`, from the one after `name`. UTF-8 has no byte 255."""
+    return f"({lead}{name}".encode(errors="replace"), f"({lead}".encode(errors="replace") + b"\xff"
+
+
+async def _summaries(store: Store, groups: list[str]) -> list[GroupSummary]:
+    books = {group: Book(group) for group in groups}
+    await bring(store, books, {group: [STATE] for group in groups})
+    children = GroupSlot(store.prefix).children
+    counts = await store.run(("ZLEXCOUNT", children, *_after(group + BELOW, "")) for group in groups)
+    return [
+        _summary(group, books[group].state, count)
+        for group, count in zip(groups, counts, strict=True)
+        if books[group].pages[STATE]
+    ]
+
+
+def _summary(group: str, state: State, children: int) -> GroupSummary:
+    latest, trigger = state.latest, state.response.open
+    by_class = {name: state.meters(_FOR_EVER, name) for name in sorted(state.members)}
+    return GroupSummary(
+        group=group,
+        parent=None if group == OVERALL else state.parent or OVERALL,
+        virtual=group != OVERALL and state.parent is None,
+        children=children,
+        meters=sum(by_class.values()),
+        meters_by_class={name: count for name, count in by_class.items() if count},
+        timezone=state.zone,
+        limit_kw=state.limit_kw,
+        start=utc(latest.slot * SLOT_SECONDS) if latest else None,
+        load_kw=latest.energy_dwh * KW_PER_KWH / DWH_PER_KWH if latest else None,
+        meters_reporting=latest.meters_reporting if latest else 0,
+        status=trigger.status if trigger else None,
+    )
