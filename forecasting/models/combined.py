@@ -15,6 +15,11 @@ from forecasting.models.member_errors import MemberErrors
 from forecasting.models.profile import Profile
 
 _VERSION = 1
+# The weights are fitted to the means. A mix of medians lands between an idle day and a busy one, where
+# the load never is, so the band moves only this far from the leader's median towards it.
+_MEDIAN_PULL = 0.6
+# A bias learned while a home was lived in must not swamp its load when it is empty.
+_MOST_BIAS = 0.15
 
 
 class _Memory(msgspec.Struct, array_like=True):
@@ -63,8 +68,11 @@ class Combined:
         centres = np.array([[(each.kwh, each.p50) for each in own] for own in predictions])
         curves = np.array([(each.kwh, each.p10, each.p50, each.p90) for each in leaders])
         mixed = (weights[:, :, None, None, None] * centres).sum(axis=1)
-        curves[:, 0] = mixed[:, 0] - (weights * errors.biases_kwh).sum(axis=1)[:, None, None]
-        curves[:, 1:] += mixed[:, 1:] - curves[:, 2:3]
+        # The bias is taken out in proportion to the load, so that hours with none keep none.
+        size = np.abs(mixed[:, 0])
+        bias_shares = (weights * errors.biases_kwh).sum(axis=1) / (size.mean(axis=2).mean(axis=1) + 1e-9)
+        curves[:, 0] = mixed[:, 0] - size * bias_shares.clip(-_MOST_BIAS, _MOST_BIAS)[:, None, None]
+        curves[:, 1:] += _MEDIAN_PULL * (mixed[:, 1:] - curves[:, 2:3])
         calibrations = calibrate(pasts, curves, [memory.calibration for memory in memories])
         stored_errors = errors.stored_with(centres[:, :, 0, 0], settled)
 
