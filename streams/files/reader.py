@@ -8,8 +8,9 @@ import shutil
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -59,8 +60,13 @@ def read_meter_files(
 
 
 def _check(options: ReadOptions) -> None:
-    if options.timezone and options.timezone != "UTC" and options.timezone not in available_timezones():
-        raise BadInput(f"--timezone {quoted(options.timezone)} is no known zone; give one like Europe/Paris")
+    try:
+        zone = ZoneInfo(options.timezone or "UTC")
+        pl.Series([datetime(2000, 1, 1)]).dt.replace_time_zone(zone.key)
+    except (KeyError, ValueError, OSError, pl.exceptions.PolarsError):
+        raise BadInput(
+            f"--timezone {quoted(options.timezone)} is no known zone; give one like Europe/Paris"
+        ) from None
     if options.interval_minutes not in (None, *INTERVAL_MINUTES):
         raise BadInput(f"--interval must be one of {', '.join(map(str, INTERVAL_MINUTES))} minutes")
 

@@ -17,7 +17,7 @@ from streams.files.cells.sources import find_sources
 from streams.files.cells.text import UNKNOWN_LETTER
 from streams.files.errors import listed, printable, quoted
 from streams.files.layouts.meaning import plain_name
-from streams.files.layouts.meter_ids import as_written
+from streams.files.layouts.meter_ids import AS_WRITTEN, as_written
 from streams.files.options import DecimalMark, ReadOptions
 
 
@@ -177,4 +177,4 @@ def _trimmed(cells: pl.Series, grid: Grid) -> pl.Series:
     if grid.typed:
         return cells.replace("", None)
     texts = cells.str.strip_chars().str.normalize("NFC")
-    return texts.str.replace(r"""(?s)^(?:="(.*)"|'(.*))$""", "${1}${2}").replace("", None)
+    return texts.str.replace(AS_WRITTEN, "${1}${2}").replace("", None)

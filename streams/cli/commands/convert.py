@@ -5,6 +5,7 @@ import typer
 
 from forecasting.errors import BadInput
 from streams.cli.file_options import reads_meter_files
+from streams.files.errors import printable
 from streams.files.options import ReadOptions
 
 
@@ -26,7 +27,7 @@ def command(
         data = read_meter_files(files, read_options, advance)
     with data:
         summary = data.summary
-        print("\n".join(summary.lines()), flush=True)
+        typer.echo("\n".join(summary.lines()))
         # Only where the stamps alone would not give each reading's length back.
         is_sparse = summary.readings < max(4 * summary.missing, 2 * summary.meters)
         keeps_lengths = is_sparse or len(summary.interval_minutes) > 1
@@ -34,4 +35,4 @@ def command(
             for readings in data.as_found():
                 writer.write(readings if keeps_lengths else readings.drop("interval_minutes"))
                 advance(readings.height)
-    print(f"Wrote {writer.rows:,} readings to {out}")
+    typer.echo(f"Wrote {writer.rows:,} readings to {printable(str(out))}")

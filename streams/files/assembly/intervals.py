@@ -86,15 +86,17 @@ def _run_steps(runs: pl.DataFrame, guess: bool) -> Ints:
     step, count = pl.col("step"), pl.col("count")
     is_usable = step.is_in(_STEPS_SECONDS.tolist())
     runs = runs.with_columns(total=count.sum().over("group", "step") * (step > 0), usable=is_usable)
-    commonest = step.sort_by("total", -step).last().over("group")
-    position = pl.int_range(pl.len()).over("group")
-    at_an_edge = (position == 0) | (position == pl.len().over("group") - 2)
+    runs = runs.with_columns(most=pl.col("total").max().over("group"))
+    runs = runs.with_columns(commonest=pl.when(pl.col("total") == pl.col("most")).then(step))
+    commonest = pl.col("commonest").min().over("group")
+    at_an_edge = (step.shift(1).fill_null(0) == 0) | (step.shift(-1).fill_null(0) == 0)
     runs = runs.with_columns(
         commonest=commonest, at_an_edge=at_an_edge, steps=(count * (step > 0)).sum().over("group")
     )
     # The shortest step that is not rare: the longer ones are gaps in it.
     is_common = pl.col("usable") & (5 * pl.col("total") >= pl.col("steps"))
-    runs = runs.with_columns(shortest=step.filter(is_common).min().over("group"))
+    runs = runs.with_columns(shortest=pl.when(is_common).then(step))
+    runs = runs.with_columns(pl.col("shortest").min().over("group"))
     is_long_enough = (count >= _STEADY_STEPS_AT_AN_EDGE) & (
         pl.col("at_an_edge") | (step <= pl.col("shortest"))
     )
@@ -115,7 +117,7 @@ def _run_steps(runs: pl.DataFrame, guess: bool) -> Ints:
         )
         fleet = pl.lit(steady[-1] if len(steady) else runs["shortest"].min(), pl.Int64)
         is_other = (pl.col("steps") >= _STEADY_STEPS_AT_AN_EDGE) & pl.col("shortest").is_null()
-        is_other &= (pl.col("commonest") < 60) | (2 * pl.col("total").max().over("group") > pl.col("steps"))
+        is_other &= (pl.col("commonest") < 60) | (2 * pl.col("most") > pl.col("steps"))
         fits_fleet = (step % fleet == 0).all().over("group")
         guessed = (
             pl.when(is_other).then(-pl.col("commonest")).when(fits_fleet).then(fleet).otherwise("shortest")

@@ -1,7 +1,6 @@
 """Which column names the meter, and its ids as they are meant."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
 import polars as pl
@@ -15,6 +14,7 @@ from streams.files.layouts.meaning import plain_name
 from streams.files.layouts.vocabulary import Word
 
 MAX_ID_CHARACTERS = 128
+AS_WRITTEN = r"""(?s)^(?:="(.*)"|'(.*))$"""
 
 
 def find_meter_column(columns: Sequence[Column], distinct_stamps: int) -> Column | None:
@@ -79,15 +79,14 @@ def checked_id(meter_id: str, file: str) -> str:
 
 def read_ids(cells: pl.Series, file: str, *, verbatim: bool, own_output: bool) -> pl.Series:
     """Null where blank. Ids in Parquet, and those that this program wrote, come back exactly."""
-
-    def meant(text: str) -> str:
-        if verbatim:
-            return text
-        if own_output:
-            return text[1:] if text.startswith("'") else text.strip()
-        plain = re.sub("[\xa0\u202f]", " ", as_written(text))
-        return unicodedata.normalize("NFC", re.sub(r"^(\d+)\.0$", r"\1", plain))
-
     texts, codes = distinct(cells)
-    ids = [checked_id(meant(text), file) or None for text in texts]
-    return pl.Series("meter_id", ids, pl.String).gather(codes)
+    text = pl.col("meter_id")
+    if own_output and not verbatim:
+        text = pl.when(text.str.starts_with("'")).then(text.str.slice(1)).otherwise(text.str.strip_chars())
+    elif not verbatim:
+        text = text.str.strip_chars().str.replace(AS_WRITTEN, "${1}${2}").str.replace(r"^(\d+)\.0$", "${1}")
+        text = text.str.replace_all("[\xa0\u202f]", " ").str.normalize("NFC")
+    ids = texts.to_frame("meter_id").select(meter_id=text).to_series()
+    for suspect in ids.filter((ids.str.len_chars() > MAX_ID_CHARACTERS) | ids.str.contains(UNKNOWN_LETTER)):
+        checked_id(suspect, file)
+    return ids.replace("", None).gather(codes)

@@ -1,6 +1,6 @@
 """Reads any table of readings, chunk by chunk, as its plan says."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from forecasting.errors import BadInput
-from streams.files.cells.grid import Grid, as_text, distinct
+from streams.files.cells.grid import Grid, distinct
 from streams.files.cells.numbers import DecimalDoubt, parse_numbers, settle_decimal_mark
 from streams.files.cells.stamps import DAY_SECONDS
 from streams.files.errors import NoReadings, listed, quoted
@@ -19,6 +19,7 @@ from streams.files.layouts.date_order import ORDER_NAMES, Dates
 from streams.files.layouts.header import Header
 from streams.files.layouts.labels import read_quality
 from streams.files.layouts.meter_ids import as_written, checked_id, read_ids
+from streams.files.layouts.row_faults import RowFaults
 from streams.files.layouts.stamp_habits import StampHabits
 from streams.files.layouts.table_account import describe_columns, settle_stamp
 from streams.files.layouts.table_plan import plan_table, stated_zone
@@ -29,14 +30,6 @@ from streams.files.options import DateOrder, DecimalMark, ReadOptions
 
 # Loggers write these where they have no value.
 _SENTINELS = [-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0]
-_NO_TIME, _NO_NUMBER, _NO_METER = "no readable time", "no readable number", "no meter id"
-_TOO_WIDE = "more cells than the header"
-_FIXES = {
-    _NO_TIME: "give --time-column, or write stamps as 2024-01-31 23:30",
-    _NO_NUMBER: "give --value-column or --decimal",
-    _NO_METER: "give --meter-column",
-    _TOO_WIDE: "if its numbers have decimal commas, put them in quotes or separate cells with semicolons",
-}
 
 
 @dataclass
@@ -83,18 +76,12 @@ class TableReader:
         self._finder = ChannelFinder(plan, options, header.unit(), account)
         self._found: dict[tuple[int, tuple[str, ...]], tuple[int | None, float]] = {}
         self._habits = StampHabits()
-        self._faults: Counter[str] = Counter()
-        self._rows = 0
+        self._faults = RowFaults(account, len(header.names))
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         for chunk in chain([self._first], self._chunks):
             yield self._values(chunk)
-        for reason, count in self._faults.items():
-            if count > max(2, self._rows // 5) or count >= self._rows:
-                raise BadInput(
-                    f"{self._grid.name}: {count:,} of {self._rows:,} rows have {reason}, from line "
-                    f"{self._account.skipped[reason].lines[0]} on; {_FIXES[reason]}"
-                )
+        self._faults.check()
         describe_columns(self._plan, self._own_id, self._options, self._account)
         settle_stamp(self._plan, bool(self._times.count_minutes), self._habits, self._options, self._account)
 
@@ -159,7 +146,7 @@ class TableReader:
         parsed = [parse_numbers(chunk[v.column.key], self._mark, v.column.cell_unit) for v in plan.values]
         numbers = pl.DataFrame({str(at): column for at, (column, _) in enumerate(parsed)})
         unreadable = pl.DataFrame({str(at): column for at, (_, column) in enumerate(parsed)})
-        usable = self._usable(chunk, rows, numbers, unreadable)
+        usable = self._faults.usable(chunk, rows, numbers, unreadable)
         chunk, rows, numbers = chunk.filter(usable), rows.filter(usable), numbers.filter(usable)
         self._habits.see(rows)
 
@@ -178,30 +165,6 @@ class TableReader:
             "another quantity", values.filter(is_other & pl.col("value").is_not_null())["line"]
         )
         return as_values(values.filter(~is_other), self._account)
-
-    def _usable(
-        self, chunk: pl.DataFrame, rows: pl.DataFrame, numbers: pl.DataFrame, unreadable: pl.DataFrame
-    ) -> pl.Series:
-        """Report the rows that cannot be used, or not wholly. Blank ones go without a word."""
-        has_number = numbers.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-        has_text = unreadable.select(pl.any_horizontal(pl.all())).to_series()
-        overflow = chunk[str(len(self._header.names))]
-        too_wide = (overflow.str.strip_chars() != "").fill_null(False)
-        no_time = rows["seconds"].is_null() & ~too_wide
-        no_meter = rows["meter_id"].is_null() & ~no_time if self._plan.meter else no_time & False
-        faults = {_NO_TIME: no_time & has_number, _NO_NUMBER: has_text & ~no_time, _TOO_WIDE: too_wide}
-        for reason, is_faulty in (faults | {_NO_METER: no_meter & has_number}).items():
-            if is_faulty.any():
-                self._faults[reason] += int(is_faulty.sum())
-                self._account.skip(reason, chunk["line"].filter(is_faulty))
-        others = chunk.filter(no_time & ~has_number)
-        if others.height:
-            filled = [as_text(cells).str.strip_chars().fill_null("") != "" for cells in others.drop("line")]
-            self._account.skip(
-                "not a reading", others.filter(pl.any_horizontal(*map(pl.lit, filled)))["line"]
-            )
-        self._rows += chunk.height - others.height
-        return ~(no_time | no_meter | too_wide)
 
     def _channels(
         self, chunk: pl.DataFrame, stacked: pl.Series, row_of: np.ndarray, column_of: np.ndarray
