@@ -15,6 +15,8 @@ def open_listener(settings: Settings, required: bool) -> socket.socket | None:
     """None if the default address is taken and the role is not `required`, as for a second worker."""
     if "," in settings.http:
         raise BadInput("setting http (METERCAST_HTTP): expected one host:port, not a list")
+    if settings.http_token and not settings.http_token.get_secret_value().strip():
+        raise BadInput("setting http_token (METERCAST_HTTP_TOKEN): it is blank, and so would guard nothing")
     host, _, port = settings.http.rpartition(":")
     try:
         found = socket.getaddrinfo(host.strip("[]"), int(port), type=socket.SOCK_STREAM)

@@ -1,16 +1,20 @@
 """`/healthz`, `/readyz` and `/metrics`."""
 
 import asyncio
+from contextlib import suppress
 
 import msgspec
 from aiohttp import web
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import generate_latest
 
 from streams.agents.context import Context
 from streams.errors import Unavailable
+from streams.web.fleet_metrics import FleetMetrics
+from streams.web.overview import Overviews
 from streams.web.replies import json_reply
 
 _REDIS_SECONDS = 2
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Probe(msgspec.Struct, frozen=True):
@@ -21,8 +25,8 @@ class Probe(msgspec.Struct, frozen=True):
 
 
 class Probes:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, overviews: Overviews) -> None:
+        self._context, self._overviews = context, overviews
 
     async def health(self, _: web.Request) -> web.Response:
         """An agent that fails ends the process, and a restart mends no outage: so to answer is enough."""
@@ -33,7 +37,11 @@ class Probes:
         return json_reply(Probe("not ready", problems), 503) if problems else json_reply(Probe("ready"))
 
     async def metrics(self, _: web.Request) -> web.Response:
-        return web.Response(body=generate_latest(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+        problems, overview = await self._problems(), None
+        with suppress(Unavailable, TimeoutError):
+            overview = await asyncio.wait_for(self._overviews.current(), _REDIS_SECONDS)
+        text = generate_latest() + generate_latest(FleetMetrics(not problems, overview))
+        return web.Response(body=text, headers={"Content-Type": _METRICS_TYPE})
 
     async def _problems(self) -> dict[str, str]:
         health, store = self._context.health, self._context.store

@@ -4,21 +4,27 @@ import asyncio
 import logging
 import socket
 from collections.abc import AsyncIterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from streams.agents.context import Context
+from streams import metrics
+from streams.agents.context import Context, rules_of
 from streams.errors import Unavailable
 from streams.web.access import SECURITY_HEADERS, Access
+from streams.web.api.endpoint import Source
+from streams.web.api.routes import api_routes
+from streams.web.dashboard import dashboard_routes
 from streams.web.listener import is_loopback
+from streams.web.overview import Overviews
 from streams.web.probes import Probes
 from streams.web.replies import Refused
 
 log = logging.getLogger(__name__)
 
-_REQUEST_SECONDS = 10
+_REQUEST_SECONDS = 20
 
 # aiohttp logs a traceback for each malformed request, which anyone who reaches the port can send.
 logging.getLogger("aiohttp.server").setLevel(logging.CRITICAL)
@@ -29,7 +35,10 @@ async def serving(context: Context, listener: socket.socket) -> AsyncIterator[No
     settings, (host, port, *_) = context.settings, listener.getsockname()
     token = settings.http_token.get_secret_value() if settings.http_token else None
     access = Access(token, local_only=is_loopback(host) and not settings.http_allow_anonymous)
-    runner = web.AppRunner(_new_app(context, access), access_log=None, shutdown_timeout=1)
+    metrics.start_at_zero()
+    # One thread, so that requests cannot take all the time of a worker that has other roles too.
+    thread = ThreadPoolExecutor(1, "web")
+    runner = web.AppRunner(_new_app(context, access, thread), access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         await web.SockSite(runner, listener).start()
@@ -37,15 +46,19 @@ async def serving(context: Context, listener: socket.socket) -> AsyncIterator[No
         yield
     finally:
         await runner.cleanup()
+        thread.shutdown(wait=False, cancel_futures=True)
 
 
-def _new_app(context: Context, access: Access) -> web.Application:
+def _new_app(context: Context, access: Access, thread: Executor) -> web.Application:
     app = web.Application(middlewares=[_guard(access)])
     app.on_response_prepare.append(_add_headers)
-    probes = Probes(context)
+    overviews = Overviews(context.store)
+    probes = Probes(context, overviews)
     app.router.add_get("/healthz", probes.health)
     app.router.add_get("/readyz", probes.readiness)
     app.router.add_get("/metrics", probes.metrics)
+    app.add_routes(api_routes(Source(context.store, rules_of(context.settings), overviews, thread)))
+    app.add_routes(dashboard_routes())
     return app
 
 
@@ -76,7 +89,7 @@ def _as_refusal(error: Exception) -> Refused:
         case web.HTTPMethodNotAllowed():
             return Refused(405, "read_only", "this API is read-only: use GET", {"Allow": "GET, HEAD"})
         case Unavailable() | TimeoutError():
-            cause = str(error) or f"Redis gave no answer in {_REQUEST_SECONDS} s"
+            cause = str(error) or f"no answer in {_REQUEST_SECONDS} s: Redis or this worker is overloaded"
             return Refused(503, "unavailable", cause, {"Retry-After": "5"})
     log.error("a request failed", exc_info=error)
     return Refused(500, "internal_error", "the request failed: the worker's log has the cause")
