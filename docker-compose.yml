@@ -21,12 +21,21 @@ x-metercast: &metercast
   tmpfs: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  healthcheck:
+    test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:6066/readyz')"]
+    interval: 15s
+    timeout: 10s
+    start_period: 60s
 
 x-settings: &settings
   METERCAST_KAFKA: kafka:19092
   METERCAST_REDIS: redis://redis:6379
   METERCAST_TIMEZONE: ${METERCAST_TIMEZONE:-UTC}
   METERCAST_COUNTRY: ${METERCAST_COUNTRY:-}
+  METERCAST_HTTP: 0.0.0.0:6066
+  # Set a token before real meters' data goes in. If there is one, it is asked for.
+  METERCAST_HTTP_TOKEN: ${METERCAST_HTTP_TOKEN:-}
+  METERCAST_HTTP_ALLOW_ANONYMOUS: "true"
 
 services:
   kafka:
@@ -70,7 +79,8 @@ services:
 
   worker:
     <<: *metercast
-    command: [worker, --role, ingest, --role, forecast, --role, groups]
+    # These have the web role for their health check and metrics, and publish no port.
+    command: [worker, --role, ingest, --role, forecast, --role, groups, --role, web]
     environment: *settings
     deploy:
       replicas: 2
@@ -78,10 +88,7 @@ services:
   web:
     <<: *metercast
     command: [worker, --role, web]
-    environment:
-      <<: *settings
-      METERCAST_HTTP: 0.0.0.0:6066
-      METERCAST_HTTP_ALLOW_ANONYMOUS: "true" # Set METERCAST_HTTP_TOKEN instead to publish it further.
+    environment: *settings
     ports: ["127.0.0.1:6066:6066"]
 
 volumes:
