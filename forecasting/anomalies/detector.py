@@ -11,7 +11,7 @@ from forecasting.anomalies.anomaly import Anomaly, Kind
 from forecasting.anomalies.drift import WEEK, Change, add_level, find_change, levels_since
 from forecasting.anomalies.habits import Habits, decode_habits
 from forecasting.anomalies.limits import make_watch
-from forecasting.anomalies.runs import Episode, Progress, Run, decode_progress
+from forecasting.anomalies.runs import Episode, Progress, decode_progress
 from forecasting.anomalies.scanning import scan
 from forecasting.anomalies.sentences import NEW_NORMAL, UNWATCHED, closing, drift_closing, drift_opening
 from forecasting.anomalies.watch import header_of
@@ -24,7 +24,7 @@ __all__ = ["Review", "make_watch", "review", "scan"]
 # change, even if the daily levels are too few to tell. A flatline stays open, but its readings are learned.
 _LONGEST_SECONDS = 10 * DAY_SECONDS
 _LONGEST_FLAT_SECONDS = 2 * WEEK * DAY_SECONDS
-_DRIFT_OPEN_SECONDS = 2 * DAY_SECONDS
+_DRIFT_OPEN_DAYS = 2
 
 
 @dataclass(slots=True)
@@ -51,7 +51,7 @@ def review(habits: bytes, watch: bytes, progress: bytes, day: Day, announce: boo
         kept.levels = add_level(kept.levels, day)
         if change := find_change(kept.levels) or _outlasted(state):
             _take_change(change, kept, state, day, found)
-    if kept.drift and (day.end >= kept.drift.end or not announce):
+    if kept.drift_closes_on and (day.day >= kept.drift_closes_on or not announce):
         _close_drift(kept, day, found)
     if not announce:
         _hush(state, was_open, found)
@@ -93,7 +93,8 @@ def _judge_readings(habits: Habits, state: Progress, day: Day, found: Review) ->
     for kind, run in state.episodes():
         if run.end - run.start < _LONGEST_FLAT_SECONDS or kind != Kind.FLATLINE:
             found.faulty.append((run.start, run.end))
-        elif run.expected_dwh and habits.levels:
+        elif habits.levels:
+            # Flat days add no levels, so this happens once.
             habits.levels = b""
             found.trusted.append((run.start, run.end))
             found.changed_on = _day_of(run.start, day)
@@ -114,20 +115,18 @@ def _take_change(change: Change, habits: Habits, state: Progress, day: Day, foun
     found.changed_on = _day_of(change.start, day)
     habits.episodes = [each for each in habits.episodes if each not in lasting]
     habits.levels = levels_since(habits.levels, change.start)
-    if habits.drift:
-        _close_drift(habits, day, found)
-    end = day.end + _DRIFT_OPEN_SECONDS - DAY_SECONDS // 2
-    habits.drift = Run(
-        change.start, end, end=end, observed_dwh=change.after_dwh, expected_dwh=change.before_dwh
-    )
-    found.anomalies.append(drift_opening(habits.drift))
+    _close_drift(habits, day, found)
+    if habits.change and change.undoes(habits.change):
+        habits.change = None
+    else:
+        habits.change, habits.drift_closes_on = change, day.day + _DRIFT_OPEN_DAYS
+        found.anomalies.append(drift_opening(change))
 
 
 def _close_drift(habits: Habits, day: Day, found: Review) -> None:
-    if run := habits.drift:
-        run.end = max(day.end, run.start)
-        found.anomalies.append(drift_closing(run))
-    habits.drift = None
+    if habits.change and habits.drift_closes_on:
+        found.anomalies.append(drift_closing(habits.change, day.end))
+    habits.drift_closes_on = None
 
 
 def _end_runs(state: Progress, outcome: str, anomalies: list[Anomaly]) -> list[Episode]:
@@ -141,7 +140,9 @@ def _end_runs(state: Progress, outcome: str, anomalies: list[Anomaly]) -> list[E
 def _announced(habits: Habits, progress: bytes) -> set[tuple[Kind, int]]:
     runs = habits.progress.episodes() + (decode_progress(progress).episodes() if progress else [])
     announced = {(kind, run.start) for kind, run in runs if run.announced}
-    return announced | {(Kind.DRIFT, habits.drift.start)} if habits.drift else announced
+    if habits.change and habits.drift_closes_on:
+        announced.add((Kind.DRIFT, habits.change.start))
+    return announced
 
 
 def _hush(state: Progress, was_open: set[tuple[Kind, int]], found: Review) -> None:

@@ -6,6 +6,7 @@ second to import, so it is only called on for a meter whose last week was well o
 
 import math
 import struct
+from collections.abc import Sequence
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ WEEK = 7
 _FEWEST_DAYS = 5
 # As logarithms: how far off each day of the last week but two, such as a weekend, must be, and its median.
 _DAY_OFF = math.log(1.2)
-_WEEK_OFF = math.log(1.45)
+_WEEK_OFF = math.log(1.6)
 # Page-Hinkley's input is in deviations of the earlier days, and clipped so that no few days can set it off.
 _LEAST_DEVIATION = 0.05
 _MOST_DEVIATIONS = 3.0
@@ -35,11 +36,13 @@ class Change(NamedTuple):
     before_dwh: int
     after_dwh: int
 
-
-class _Level(NamedTuple):
-    days_ago: int
-    start: int
-    load_dwh: float
+    def undoes(self, earlier: "Change") -> bool:
+        """Whether the load is soon back near where it was, as it is after a holiday."""
+        soon = self.start - earlier.start <= EXACT_DAYS * DAY_SECONDS
+        return (
+            soon
+            and abs(self.after_dwh - earlier.before_dwh) < abs(earlier.after_dwh - earlier.before_dwh) / 2
+        )
 
 
 def add_level(levels: bytes, day: Day) -> bytes:
@@ -63,25 +66,23 @@ def find_change(levels: bytes) -> Change | None:
     """The change that has lasted for a week or more, up to the newest day."""
     if len(levels) < 2 * WEEK * _LEVEL.size or not _newest_is_off(levels):
         return None
-    rows = list(_LEVEL.iter_unpack(levels))
-    newest = rows[-1][0] * _QUARTER_HOUR_SECONDS
-    days = [
-        _Level(round((newest - start) / DAY_SECONDS), start, load)
-        for start, load in ((quarters * _QUARTER_HOUR_SECONDS, load) for quarters, load in rows)
-    ]
-    earlier = sum(day.days_ago >= WEEK for day in days)
-    if len(days) - earlier < _FEWEST_DAYS:
+    quarters, loads = zip(*_LEVEL.iter_unpack(levels), strict=True)
+    days_ago = [round((quarters[-1] - each) * _QUARTER_HOUR_SECONDS / DAY_SECONDS) for each in quarters]
+    earlier = len([each for each in days_ago if each >= WEEK])
+    if len(loads) - earlier < _FEWEST_DAYS:
         return None
-    residuals = _residuals(days, earlier)
+    residuals = _residuals(loads, days_ago, earlier)
     sign = math.copysign(1, residuals[-1])
     week = sorted(sign * each for each in residuals[earlier:])
     if min(week[2], abs(residuals[-1])) < _DAY_OFF or median(week) < _WEEK_OFF:
         return None
     split = _likeliest_split([sign * each for each in residuals])
-    if split > earlier or not _page_hinkley([sign * each for each in _residuals(days, split)], split):
+    if split > earlier:
         return None
-    before, after = (round(fmean(day.load_dwh for day in part)) for part in (days[:split], days[split:]))
-    return Change(days[split].start, before, after)
+    if not _page_hinkley([sign * each for each in _residuals(loads, days_ago, split)], split):
+        return None
+    before, after = round(fmean(loads[:split])), round(fmean(loads[split:]))
+    return Change(quarters[split] * _QUARTER_HOUR_SECONDS, before, after)
 
 
 def _newest_is_off(levels: bytes) -> bool:
@@ -91,18 +92,17 @@ def _newest_is_off(levels: bytes) -> bool:
     return bool(abs(week - earlier) > 0.2 * max(abs(week), abs(earlier)))
 
 
-def _residuals(days: list[_Level], split: int) -> list[float]:
+def _residuals(loads: Sequence[float], days_ago: list[int], split: int) -> list[float]:
     """Each day's logarithm less what is usual for its weekday before `split`."""
-    loads = [day.load_dwh for day in days]
     # Net load that passes through zero has no meaningful ratios, so the scale is linear over that range.
-    softening = _SOFTENING_SHARE * fmean(map(abs, loads[:split])) + max(0.0, -min(loads))
+    softening = _SOFTENING_SHARE * sum(map(abs, loads[:split])) / split + max(0.0, -min(loads))
     softening = max(softening, _LEAST_SOFTENING_DWH)
     logs = [math.copysign(math.log1p(abs(load) / softening), load) for load in loads]
     weekdays: list[list[float]] = [[] for _ in range(WEEK)]
-    for day, log in zip(days[:split], logs, strict=False):
-        weekdays[day.days_ago % WEEK].append(log)
+    for ago, log in zip(days_ago[:split], logs, strict=False):
+        weekdays[ago % WEEK].append(log)
     usual = [median(each or logs[:split]) for each in weekdays]
-    return [log - usual[day.days_ago % WEEK] for day, log in zip(days, logs, strict=True)]
+    return [log - usual[ago % WEEK] for ago, log in zip(days_ago, logs, strict=True)]
 
 
 def _likeliest_split(residuals: list[float]) -> int:

@@ -2,7 +2,8 @@
 
 import msgspec
 
-from forecasting.anomalies.runs import Episode, Progress, Run
+from forecasting.anomalies.drift import Change
+from forecasting.anomalies.runs import Episode, Progress
 from forecasting.formats import refuse_newer
 from forecasting.meter.calendar import DAY_SECONDS, EXACT_DAYS, HOUR_SECONDS
 
@@ -19,8 +20,9 @@ class Habits(msgspec.Struct, array_like=True):
     episodes: list[Episode] = []
     # The mean load of each day since the last lasting change, as `drift` packs it.
     levels: bytes = b""
-    # The open `drift` episode. It closes at its `end`.
-    drift: Run | None = None
+    # The latest lasting change that was flagged and, while its episode is open, the day that it closes on.
+    change: Change | None = None
+    drift_closes_on: int | None = None
 
     def encode(self) -> bytes:
         return bytes((_VERSION,)) + _encode(self)

@@ -12,7 +12,7 @@ from forecasting.anomalies.usual import Usual, usual_of
 from forecasting.anomalies.watch import FLAG_BITS, HEADER, REPEAT_IS_USUAL, VERSION, ZERO_IS_USUAL, Header
 from forecasting.arrays import Bools, Floats, Ints
 from forecasting.kernels import kernel
-from forecasting.meter.calendar import DAY_SECONDS, EXACT_DAYS
+from forecasting.meter.calendar import DAY_SECONDS, EXACT_DAYS, HOUR_SECONDS
 from forecasting.meter.forecast import Forecast
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.models.day_types import HOLIDAY, DayType, describe_day
@@ -23,20 +23,21 @@ _FEWEST_DAYS = 5.9
 _FEWEST_FLAT_DAYS = 2.5
 # An episode opens at this many hours times relative excess: a base that grows with the meter's deviation,
 # plus shares of the two largest runs that it has had unflagged, up to a most. For `high`, then `low`.
-_BASE = (0.25, 0.6)
-_BASE_A_DEVIATION = (0.25, 1.2)
-_SHARE_OF_LARGEST = (0.5, 0.25)
-_SHARE_OF_SECOND = (0.45, 0.45)
-_MOST = (2.2, 5.0)
+_BASE = (0.3, 0.9)
+_BASE_A_DEVIATION = (0.25, 2.4)
+_SHARE_OF_LARGEST = (0.45, 0.1)
+_SHARE_OF_SECOND = (0.45, 0.3)
+_MOST = (2.2, 4.5)
 # What the meter has done twice is never enough.
-_PAST_SECOND = 1.1
+_PAST_SECOND = 1.05
 # A short history has seen less of what the meter does.
 _YOUTH = 0.1
 # Odd days come in spells, such as a heat wave, so each episode raises the bar for a while.
-_RAISE = (0.9, 0.9)
-_RAISE_KEPT_A_DAY = 0.92
+_RAISE = (1.3, 1.5)
+_RAISE_KEPT_A_DAY = 0.94
 _FLAT_HOURS = (2.0, 2.5)
 _PAST_LONGEST_FLAT = 1.5
+_MOST_RECURRING_HOURS = 12.0
 _SPIKE_MULTIPLE, _SPIKE_ALLOWANCE_KW = 3.0, 5.0
 _LARGEST_STEPS = np.iinfo(np.int16).max
 
@@ -53,8 +54,9 @@ def make_watch(habits: bytes, past: Past, forecast: Forecast) -> bytes:
     if seen_days >= _FEWEST_DAYS and knows_day:
         high_gain, low_gain = (hours / _bar(side, usual, seen_days, kept, forecast.start) for side in (0, 1))
     if seen_days >= _FEWEST_FLAT_DAYS and knows_day:
+        flagged = _recurring_flat_hours(kept) / hours
         zero_gain, stuck_gain = (
-            1 / max(least / hours, _PAST_LONGEST_FLAT * longest + 1)
+            1 / max(least / hours, _PAST_LONGEST_FLAT * max(longest, flagged) + 1)
             for least, longest in zip(_FLAT_HOURS, usual.longest_flat.tolist(), strict=True)
         )
 
@@ -98,7 +100,7 @@ def _calendar(country: str | None, last_day: int, count: int) -> _Calendar:
 
 
 def _usual_since_change(past: Past, calendar: _Calendar) -> Usual:
-    """After a lasting change the new level is usual. So is the old: people come back from their holidays."""
+    """After a change the new level is usual. The old one is not high: people come back from holidays."""
     observed = past.observed if calendar.ordinary is None else past.observed & calendar.ordinary
     split = (past.changed_on or 0) - (past.last_day + 1 - len(past.loads))
     if not 0 < split < len(past.loads):
@@ -110,12 +112,8 @@ def _usual_since_change(past: Past, calendar: _Calendar) -> Usual:
     if old.days.sum() < _FEWEST_DAYS or not old.days.all():
         return new
     np.maximum(new.limits_kwh[0], old.limits_kwh[0], out=new.limits_kwh[0])
-    np.minimum(new.limits_kwh[1], old.limits_kwh[1], out=new.limits_kwh[1])
-    return new._replace(
-        excesses=np.maximum(new.excesses, old.excesses),
-        deviation=max(new.deviation, old.deviation),
-        peak_kwh=max(new.peak_kwh, old.peak_kwh),
-    )
+    np.maximum(new.excesses[0], old.excesses[0], out=new.excesses[0])
+    return new._replace(peak_kwh=max(new.peak_kwh, old.peak_kwh))
 
 
 def _bar(side: int, usual: Usual, seen_days: float, habits: Habits, now: int) -> float:
@@ -130,6 +128,12 @@ def _bar(side: int, usual: Usual, seen_days: float, habits: Habits, now: int) ->
         if episode.kind == kind:
             spell += _RAISE_KEPT_A_DAY ** max(0.0, (now - episode.end) / DAY_SECONDS)
     return float(bar * (1 + _RAISE[side] * spell))
+
+
+def _recurring_flat_hours(habits: Habits) -> float:
+    """Flagged readings are not in the past that limits come from, so their episodes stand in for them."""
+    lengths = [each.end - each.start for each in habits.episodes if each.kind == Kind.FLATLINE]
+    return min(sorted(lengths)[-2] / HOUR_SECONDS, _MOST_RECURRING_HOURS) if len(lengths) > 1 else 0.0
 
 
 @kernel

@@ -46,7 +46,9 @@ def scan(watch: bytes, progress: bytes, day: Day, anomalies: list[Anomaly]) -> b
     if stop <= first:
         return progress
 
-    step, level, high, low, flat = int(step), state.level_dwh, state.high, state.low, state.flat
+    # Python compares two integers faster than an integer and a float.
+    step, zero = int(step), int(zero)
+    level, high, low, flat = state.level_dwh, state.high, state.low, state.flat
     index = first - 1
     for ceiling, floor, mean in _unpack_rows(
         watch[_HEADER_BYTES + _ROW_BYTES * first : _HEADER_BYTES + _ROW_BYTES * stop]
@@ -59,29 +61,32 @@ def scan(watch: bytes, progress: bytes, day: Day, anomalies: list[Anomaly]) -> b
         level = load if load > zero or load < -zero else 0
         ceiling *= step
         floor *= step
-        if not (high or low or flat) and floor <= load <= ceiling and level and level != before:
+        moving = flat is None and level != before and level != 0
+        if moving and high is None and low is None and floor <= load <= ceiling:
             continue
 
         start, expected = day_start + index * seconds, (mean >> FLAG_BITS) * step
-        state.level_dwh, state.until = level, start + seconds
-        if flat and level != before:
-            flat = _end(_FLATLINE, flat, state, anomalies)
-        if not level:
-            flatness = 0.0 if mean & ZERO_IS_USUAL else zero_gain
-        elif level != before or mean & REPEAT_IS_USUAL or marks[index] & _SPREAD:
-            flatness = 0.0
-        else:
-            flatness = stuck_gain
-        if flat or flatness:
-            # A stuck value began with the reading that it repeats.
-            flat = flat or (Run(start - seconds, start, load, expected) if level else Run(start, start))
-            flat = _add(_FLATLINE, flat, flatness, start, load, expected, state, anomalies)
-            if low and flat and flat.end:
-                low = _end(_LOW, low, state, anomalies, "Then the readings went flat.")
+        state.until = start + seconds
+        if not moving:
+            state.level_dwh = level
+            if flat and level != before:
+                flat = _end(_FLATLINE, flat, state, anomalies)
+            if not level:
+                flatness = 0.0 if mean & ZERO_IS_USUAL else zero_gain
+            elif level != before or mean & REPEAT_IS_USUAL or marks[index] & _SPREAD:
+                flatness = 0.0
+            else:
+                flatness = stuck_gain
+            if flat or flatness:
+                # A stuck value began with the reading that it repeats.
+                flat = flat or (Run(start - seconds, start, load, expected) if level else Run(start, start))
+                flat = _add(_FLATLINE, flat, flatness, start, load, expected, state, anomalies)
+                if low and flat and flat.end:
+                    low = _end(_LOW, low, state, anomalies, "Then the readings went flat.")
 
-        if high or (load > ceiling and high_gain):
+        if high is not None or (load > ceiling and high_gain):
             evidence = high_gain * (load - ceiling) / (abs(load) + abs(ceiling) + softening)
-            if evidence > 0:
+            if evidence > 0.0:
                 if load > spike:
                     evidence = 1.0
                 elif flat and load <= top:
@@ -89,7 +94,7 @@ def scan(watch: bytes, progress: bytes, day: Day, anomalies: list[Anomaly]) -> b
                 elif evidence > minutes / _SHORTEST_HIGH_MINUTES:
                     evidence = minutes / _SHORTEST_HIGH_MINUTES
             high = _add(_HIGH, high, evidence, start, load, expected, state, anomalies)
-        if (low or (load < floor and low_gain)) and level and not flat:
+        if (low is not None or (load < floor and low_gain)) and level and flat is None:
             evidence = low_gain * (floor - load) / (abs(load) + abs(floor) + softening)
             if evidence > minutes / _SHORTEST_LOW_MINUTES:
                 evidence = minutes / _SHORTEST_LOW_MINUTES
@@ -114,7 +119,7 @@ def _add(
     if run is None or (start - run.seen > _LONGEST_GAP_SECONDS and not run.end):
         run = Run(start, start)
     evidence += run.evidence
-    if evidence <= 0:
+    if evidence <= 0.0:
         return _end(kind, run, state, anomalies) if run.end else None
     run.seen = state.until
     run.total_dwh += load_dwh

@@ -1,6 +1,7 @@
 """What operators read when a `high`, `low`, `flatline` or `drift` episode opens and closes."""
 
 from forecasting.anomalies.anomaly import Anomaly, Kind, Severity
+from forecasting.anomalies.drift import Change
 from forecasting.anomalies.runs import Run
 from forecasting.meter.calendar import DAY_SECONDS, HOUR_SECONDS, iso_time
 from forecasting.meter.reading import DWH_PER_KWH
@@ -37,30 +38,33 @@ def closing(kind: Kind, run: Run, outcome: str = "It is back to normal.") -> Ano
     return _anomaly(kind, run, run.end, message)
 
 
-def drift_opening(run: Run) -> Anomaly:
-    """The run's energies are those of a mean day."""
-    risen = run.observed_dwh > run.expected_dwh
+def drift_opening(change: Change) -> Anomaly:
+    risen = change.after_dwh > change.before_dwh
     message = (
-        f"Load has {'risen' if risen else 'fallen'} from about {_kwh(run.expected_dwh)} to "
-        f"{_kwh(run.observed_dwh)} a day since {iso_time(run.start)}, and has stayed there. "
-        "Forecasts now follow the new level, and it is no longer flagged"
+        f"Load has {'risen' if risen else 'fallen'} {_levels(change)} since {iso_time(change.start)}, and "
+        "has stayed there. Forecasts now follow the new level, and it is no longer flagged"
         f"{'' if risen else ', so rule out a bypassed or faulty meter'}."
     )
-    return _anomaly(Kind.DRIFT, run, None, message)
+    return _drift(change, None, message)
 
 
-def drift_closing(run: Run) -> Anomaly:
-    message = (
-        f"Forecasts have taken in the change from about {_kwh(run.expected_dwh)} to "
-        f"{_kwh(run.observed_dwh)} a day that began at {iso_time(run.start)}."
-    )
-    return _anomaly(Kind.DRIFT, run, run.end, message)
+def drift_closing(change: Change, end: int) -> Anomaly:
+    message = f"Forecasts have taken in the change {_levels(change)} that began at {iso_time(change.start)}."
+    return _drift(change, end, message)
 
 
 def _anomaly(kind: Kind, run: Run, end: int | None, message: str) -> Anomaly:
-    severity = Severity.INFO if kind == Kind.DRIFT else Severity.WARNING
     observed, expected = run.observed_dwh / DWH_PER_KWH, run.expected_dwh / DWH_PER_KWH
-    return Anomaly(kind, run.start, end, severity, observed, expected, message)
+    return Anomaly(kind, run.start, end, Severity.WARNING, observed, expected, message)
+
+
+def _drift(change: Change, end: int | None, message: str) -> Anomaly:
+    observed, expected = change.after_dwh / DWH_PER_KWH, change.before_dwh / DWH_PER_KWH
+    return Anomaly(Kind.DRIFT, change.start, end, Severity.INFO, observed, expected, message)
+
+
+def _levels(change: Change) -> str:
+    return f"from about {_kwh(change.before_dwh)} to {_kwh(change.after_dwh)} a day"
 
 
 def _energies(run: Run) -> str:

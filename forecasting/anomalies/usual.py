@@ -14,11 +14,11 @@ from forecasting.kernels import summing_kernel
 _DAY_TYPES = 3
 # A limit lies this far from the slot's mean: a margin, plus so many of the slot's own deviations on that
 # side and of the whole meter's. For the ceiling, then the floor.
-_MARGIN = (0.2, 0.2)
-_SLOT_DEVIATIONS = (1.1, 0.65)
-_METER_DEVIATIONS = (0.33, 0.05)
+_MARGIN = (0.2, 0.17)
+_SLOT_DEVIATIONS = (1.1, 0.55)
+_METER_DEVIATIONS = (0.33, 0.0)
 # How far the limits follow the level of the last three days.
-_FOLLOWING = (0.7, 0.5)
+_FOLLOWING = (0.7, 0.2)
 # A zero or a repeat is usual in a slot that has one on this share of days.
 _USUAL_SHARE = 0.2
 _ZERO_SHARE = 0.01
@@ -145,7 +145,10 @@ def _limits(
 def _excesses(
     loads: Floats, observed: Bools, day_types: Ints, softening: float, limits: Floats, excesses: Floats
 ) -> None:
-    """The sums that a scan makes, over the days that were not flagged."""
+    """The sums that a scan makes, over the readings that were not flagged.
+
+    A run that is still going is left out, or it would raise its own bar.
+    """
     for side in range(2):
         hours = (1 - 2 * side) * 24 / loads.shape[1]
         total = peak = first = second = 0.0
@@ -161,7 +164,7 @@ def _excesses(
                     if peak > second and not total:
                         first, second = max(first, peak), min(first, peak)
                     peak = peak if total else 0.0
-        excesses[side, 0], excesses[side, 1] = max(first, peak), max(second, min(first, peak))
+        excesses[side, 0], excesses[side, 1] = first, second
 
 
 @summing_kernel

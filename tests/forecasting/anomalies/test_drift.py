@@ -53,10 +53,12 @@ def test_a_fault_is_still_seen_after_a_drift():
     assert Watched().feed(kwh).kinds() == ["high", "drift", "high"]
 
 
-def test_coming_back_from_a_long_holiday_is_not_high():
+def test_coming_back_from_a_long_holiday_is_learned_without_a_flag():
     kwh = curve(45)
     kwh[21:33] *= 0.3
-    assert Watched().feed(kwh).kinds() == ["low", "drift", "drift"]
+    meter = Watched().feed(kwh)
+    assert meter.kinds() == ["low", "drift"]
+    assert meter.meter.history.changed_on == MONDAY + 33
 
 
 def test_a_change_is_taken_in_even_if_too_many_readings_are_missing_for_daily_levels():
