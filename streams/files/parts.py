@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -44,15 +45,21 @@ class Parts:
 
 
 class Counts:
-    """The rows that each value of a column has."""
+    """The rows that each value of a column has, and whether no part goes back before an earlier one."""
 
     def __init__(self, key: str) -> None:
         self.key = key
         self._counts: list[pl.DataFrame] = []
         self._unmerged = 0
+        self.parts_ascend = True
+        self._highest: Any = None
 
     def add(self, values: pl.Series) -> None:
         self._counts.append(values.value_counts(name="len").cast({"len": pl.Int64}))
+        seen = self._counts[-1][self.key]
+        if len(seen):
+            self.parts_ascend &= self._highest is None or self._highest <= seen.min()
+            self._highest = seen.max()
         self._unmerged += self._counts[-1].height
         if self._unmerged > ROWS_IN_MEMORY:
             self._counts, self._unmerged = [self.sorted()], 0
@@ -74,12 +81,17 @@ def regroup(parts: Iterator[pl.DataFrame], counts: Counts, scratch: Path) -> Ite
         if everything := list(parts):
             yield pl.concat(everything)
         return
-    ranges = [Parts(scratch, rows_in_memory=0) for _ in firsts]
+    # When parts ascend, a range is complete as soon as a later one starts, and need not go to disk.
+    ranges = [Parts(scratch, None if counts.parts_ascend else 0) for _ in firsts]
+    done = 0
     for part in parts:
         numbered = part.with_columns(_range=firsts.search_sorted(part[key], side="right") - 1)
         for (number,), rows in numbered.partition_by("_range", as_dict=True, include_key=False).items():
             ranges[number].append(rows)
-    for rows_of_range in ranges:
+        while counts.parts_ascend and done + 1 < len(ranges) and ranges[done + 1].rows:
+            yield pl.concat(ranges[done].drain())
+            done += 1
+    for rows_of_range in ranges[done:]:
         yield pl.concat(rows_of_range.drain())
 
 

@@ -28,7 +28,7 @@ from streams.files.layouts.values import TO_KILO, Account, Channels, as_values
 from streams.files.layouts.vocabulary import Word
 from streams.files.options import DateOrder, DecimalMark, ReadOptions
 
-# Loggers write these where they have no value.
+# Loggers write these where they have no value. Among other negative values, they are net export.
 _SENTINELS = [-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0]
 
 
@@ -153,7 +153,8 @@ class TableReader:
         # One row for each value, row by row, so that the file's order is kept.
         row_of, column_of = np.divmod(np.arange(rows.height * width), width)
         stacked = pl.concat(numbers.get_columns()).gather(column_of * rows.height + row_of)
-        if not plan.is_own and (stacked.is_in(_SENTINELS)).any():
+        negatives = stacked.filter(stacked < 0)
+        if not plan.is_own and len(negatives) and negatives.is_in(_SENTINELS).all():
             self._account.note("values such as -999 and -9999 were taken as missing")
             stacked = stacked.set(stacked.is_in(_SENTINELS).fill_null(False), None)
         channels = self._channels(chunk, stacked, row_of, column_of)

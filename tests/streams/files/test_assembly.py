@@ -148,6 +148,10 @@ def test_missing_is_never_zero(tmp_path, placeholder):
     assert (result.starts, result.interval_minutes) == (["01-15 00:00", "01-15 01:00"], [30, 30])
 
 
+def test_net_export_that_happens_to_look_like_a_placeholder_is_kept(tmp_path):
+    assert read(tmp_path, table("Wh", [-500, -999, 250])).kwh == [-0.5, -0.999, 0.25]
+
+
 def for_stream(folder, text):
     with read_meter_files([write(folder, text)], ReadOptions()) as data:
         return pl.concat(data.by_time(for_stream=True)).select("kwh", "interval_minutes").rows()

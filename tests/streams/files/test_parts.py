@@ -36,9 +36,10 @@ def scratch(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["csv", "parquet"])
-def test_a_shuffled_file_comes_back_in_order_through_temporary_files(tmp_path, scratch, ending):
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_a_file_comes_back_in_order_through_temporary_files(tmp_path, scratch, ending, shuffle):
     path = tmp_path / f"fleet.{ending}"
-    getattr(FLEET.sample(fraction=1, shuffle=True, seed=1), f"write_{ending}")(path)
+    getattr(FLEET.sample(fraction=1, shuffle=True, seed=1) if shuffle else FLEET, f"write_{ending}")(path)
     with read_meter_files([path], ReadOptions()) as data:
         assert list(scratch.rglob("*.parquet"))
         by_meter, by_time = list(data.by_meter(max_rows=120)), list(data.by_time(max_rows=100))
