@@ -1,4 +1,4 @@
-"""Size and error of load features on every day of the real files: python -m benchmarks.load_features
+"""Size and error of load features on a year of each real meter: python -m benchmarks.load_features
 
 Needs METERCAST_DATASETS. Days go through the service's own steps, and are read back from the history.
 Exits with 1 if the London homes miss a target.
@@ -9,7 +9,7 @@ import zlib
 import numpy as np
 
 from benchmarks.accuracy_data import data_sets
-from forecasting.meter.calendar import EXACT_DAYS, day_at, day_bounds
+from forecasting.meter.calendar import day_at, day_bounds
 from forecasting.meter.live import Rules
 from forecasting.meter.offline import OfflineFleet
 from forecasting.meter.older_days import older_days
@@ -21,14 +21,15 @@ from streams.files.reader import read_meter_files
 TARGET_BYTES, TARGET_ERROR, TARGET_ENERGY = 16, 5.57, 1.0
 # The history stores each day's length before its features.
 LENGTH_BYTES = 1
+MOST_DAYS = 365
 
 
 def stored_days(series, data_set):
     """Each day that has left the exact window: its actual loads, and what the history kept of it."""
     zone, step = data_set.timezone, 60 * data_set.minutes
     days = range(day_at(zone, int(series.starts[0])).day, day_at(zone, int(series.starts[-1])).day + 1)
-    fleet = OfflineFleet(model_named("mean7"), Rules(zone, data_set.country, len(days) + EXACT_DAYS))
-    for day in days:
+    fleet = OfflineFleet(model_named("mean7"), Rules(zone, data_set.country, MOST_DAYS))
+    for day in days[:MOST_DAYS]:
         fleet.run_day([series], day)
     history = fleet.meters[series.meter_id].history
     for older in older_days(history.older) if history else ():

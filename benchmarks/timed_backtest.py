@@ -28,8 +28,8 @@ class _Timed:
     def forecast(self, pasts, memories, pool):
         started = time.process_time()
         outcomes = self.model.forecast(pasts, memories, pool)
-        # Until a meter has a fit there are only fallbacks, and the first fit loads the kernels.
-        if any(memories):
+        # A batch's first fit is left out, since it also loads the kernels.
+        if any(memories) or not any(outcome.memory for outcome in outcomes):
             _seconds[self.label] += time.process_time() - started
             _meter_days[self.label] += len(pasts)
         return outcomes

@@ -18,6 +18,7 @@ from forecasting.models.fixed_svm import fixed_inputs
 from forecasting.models.svm.input_search import loads_in_same_state
 from forecasting.models.svm.linear_svr import LinearSvr
 from forecasting.models.svm.model import SvmModel
+from forecasting.models.svm.state_prediction import steadied
 from forecasting.models.svm.training import TRAINING_DAYS
 from streams.backtest.frames import fleet_of
 from streams.files.options import ReadOptions
@@ -25,8 +26,8 @@ from streams.files.reader import read_meter_files
 
 TARGET_POINTS = 0.17
 # All that a fit at the start of the warm-up can see.
-HISTORY_DAYS = 100
-C_FACTORS = (0.2, 1, 5)
+HISTORY_DAYS = 85
+C_FACTORS = (1, 5, 25)
 
 
 def search_alone(loads, states, chances):
@@ -36,7 +37,7 @@ def search_alone(loads, states, chances):
 
 def chances_alone(loads, states, chances):
     """VISVM's weights that move with the state, on fixed inputs."""
-    lags = fixed_inputs(loads, states, chances)[:-1]
+    lags, chances = fixed_inputs(loads, states, chances)[:-1], steadied(chances, states)
     return np.concatenate([lags * chances, lags * (1 - chances), [chances, np.ones_like(chances)]])
 
 
@@ -105,7 +106,9 @@ def main():
                 *timed_backtest(data_set, tuning_models(), first_day - 28, first_day - 1, HISTORY_DAYS, 3),
             )
             continue
-        tally, milliseconds = timed_backtest(data_set, compared_models(), first_day, last_day, HISTORY_DAYS)
+        tally, milliseconds = timed_backtest(
+            data_set, compared_models(), first_day, last_day, HISTORY_DAYS, 14
+        )
         print_scores(name, tally, milliseconds)
         gain = print_gain(tally)
         if name.startswith("london"):

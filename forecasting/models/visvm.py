@@ -11,6 +11,11 @@ from forecasting.models.svm.input_search import INPUT_DAYS, loads_in_same_state
 from forecasting.models.svm.linear_svr import LinearSvr
 from forecasting.models.svm.model import SvmModel
 from forecasting.models.svm.rbf_svr import RbfSvr
+from forecasting.models.svm.state_prediction import steadied
+
+# A slot is predicted to be excited above this chance. It is over a half because a peak wrongly fetched
+# from hours away costs more than one missed.
+_EXCITED_ABOVE = 0.6
 
 
 def visvm() -> SvmModel:
@@ -27,8 +32,9 @@ def variable_inputs(loads: Floats, states: Bools, chances: Floats) -> Floats:
     The products let the weights move with the state. Base loads repeat closely and excited ones do not,
     and one set of weights for both gives up most of what the search gains.
     """
+    chances = steadied(chances, states)
     inputs = np.empty((2 * INPUT_DAYS + 2, *chances.shape))
-    searched = loads_in_same_state(loads, states, chances > 0.5)
+    searched = loads_in_same_state(loads, states, chances > _EXCITED_ABOVE)
     np.multiply(searched, chances, out=inputs[:INPUT_DAYS])
     np.subtract(searched, inputs[:INPUT_DAYS], out=inputs[INPUT_DAYS:-2])
     inputs[-2], inputs[-1] = chances, 1.0

@@ -23,7 +23,7 @@ _MAX_STEPS = 200
 class LinearSvr:
     """The last line of the inputs is ones, for the intercept. Targets should have a deviation near 1."""
 
-    c: float = 0.02
+    c: float = 0.004
     epsilon: float = 0.01
     # The descent stops at a step that gains less than this share of the objective.
     tolerance: float = 1e-3

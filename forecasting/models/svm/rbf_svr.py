@@ -16,7 +16,7 @@ from forecasting.models.svm.linear_svr import LinearSvr
 class RbfSvr:
     """Takes the inputs of `LinearSvr`. Its parameters are the intercept, then coefficients and landmarks."""
 
-    c: float = 1.0
+    c: float = 0.2
     epsilon: float = 0.01
     gamma: float = 0.02
     landmarks: int = 32

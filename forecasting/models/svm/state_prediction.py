@@ -38,7 +38,19 @@ def count_outcomes(patterns: Ints, states: Bools, observed: Bools) -> Ints:
 
 
 def excited_chances(patterns: Ints, counts: Ints) -> Floats:
-    """The chance of the excited state after each pattern. Above a half, that is the predicted state."""
+    """The chance of the excited state after each pattern."""
     base, excited = counts[..., 0], counts[..., 1]
     chances: Floats = (excited + _PRIOR_EXCITED) / (excited + _PRIOR_CASES + base)
     return chances.take(patterns)
+
+
+def steadied(chances: Floats, states: Bools) -> Floats:
+    """Five bits are little evidence, so average in the slot's last two weeks, and then its neighbours.
+
+    `states` is what the chances' patterns came from.
+    """
+    targets, days = chances.shape[1], _LAG_DAYS[-1]
+    excited_days = sum(states.view(np.uint8)[:, day : day + targets] for day in range(days))
+    both = chances + np.divide(excited_days, days)
+    wrapped = np.concatenate([both[..., -1:], both, both[..., :1]], axis=2)
+    return np.asarray((wrapped[..., :-2] + 2 * both + wrapped[..., 2:]) / 8)

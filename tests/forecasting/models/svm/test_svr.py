@@ -52,7 +52,7 @@ def test_inputs_that_repeat_or_never_change_do_not_break_the_solver():
 def test_the_rbf_svr_follows_scikit_learns_where_a_line_cannot():
     inputs, _ = problem(0)
     targets = np.tanh(inputs[:-1].sum(axis=0)) + np.random.default_rng(0).normal(0, 0.1, inputs.shape[1])
-    rbf, linear = RbfSvr(), LinearSvr()
+    rbf, linear = RbfSvr(c=1), LinearSvr(c=1)
     exact = (
         SVR(C=rbf.c, epsilon=rbf.epsilon, gamma=rbf.gamma).fit(inputs[:-1].T, targets).predict(inputs[:-1].T)
     )
