@@ -83,9 +83,7 @@ def test_a_silent_meter_keeps_its_level(model):
     assert kwh.mean() == pytest.approx(level, rel=0.25)
 
 
-def test_a_constant_load_is_forecast_as_that_constant(model, request):
-    if model.name in ("profile", "combined"):
-        request.applymarker(pytest.mark.xfail(reason="the pooled network adds a daily shape to a flat load"))
+def test_a_constant_load_is_forecast_as_that_constant(model):
     prediction = forecast(model, past_of(np.full((50, 48), 3.2))).prediction
     np.testing.assert_allclose([prediction.kwh, prediction.p50], 3.2, rtol=0.05)
 
