@@ -16,7 +16,7 @@ from forecasting.models.interface import Past
 
 _MISSES_WANTED = 0.1
 # Change of a stretch's logarithm for each unit by which a day's share of misses is off.
-_RATE = 0.1
+_RATE = 0.3
 _LARGEST_LOG_STRETCH = 1.0
 _GROWTH = 1.02
 _MOST_WIDENING = 1.5
