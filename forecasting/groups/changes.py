@@ -15,6 +15,7 @@ from forecasting.groups.slots import BLOCK_SLOTS, SLOT_MINUTES, SLOT_SECONDS, bl
 # The forecasts that start on one date, in any zone, lie within these blocks around it.
 _BLOCKS_BEFORE_ISSUE, _ISSUE_SLOTS = 1, 5 * BLOCK_SLOTS
 _BOOKINGS_A_SUM = 4096
+_SIZE_OF_FORECAST = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,14 +59,15 @@ class Changes:
         self._members: dict[tuple[str, int], int] = {}
         self._offers: list[tuple[str, str, Offer | None]] = []
         self._waiting: tuple[list[Booking], list[Booking]] = ([], [])
-
-    @property
-    def pages(self) -> int:
-        """About how many pages the changes so far will touch."""
-        return len(self._loads) + len(self._issues)
+        self._touched: set[tuple[str, int, int]] = set()
+        # About what the changes so far will cost to step and publish, counted in load messages.
+        self.size = 0
 
     def add(self, entries: Entries) -> None:
         for booking in entries.bookings:
+            if (touched := (booking.placement, booking.start, booking.day)) not in self._touched:
+                self._touched.add(touched)
+                self.size += _SIZE_OF_FORECAST if booking.day else len(booking.meters)
             (waiting := self._waiting[booking.account]).append(booking)
             if len(waiting) == _BOOKINGS_A_SUM:
                 self._sum()

@@ -5,6 +5,7 @@ stopped filling. Until then it can start a trigger, but it teaches nothing and c
 the clock also waits for each day's forecasts, so that it decides as it would have live.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 
 from forecasting.groups import nowcast
@@ -19,6 +20,7 @@ from forecasting.meter.reading import DWH_PER_KWH
 # A slot has stopped filling after this long with no change. One with few meters, or one that never
 # stops, is given the longer time.
 QUIET_SECONDS, PATIENCE_SECONDS = 3.0, 10.0
+_RETRY_SECONDS = 1.5
 _LEAST_SHARE = 0.2
 # Readings this fresh are live, and wait for no forecast.
 _LIVE_SECONDS = 3 * 3600
@@ -66,11 +68,11 @@ def walk(book: Book, moment: Moment) -> Paged[Walk]:
         clock.ripe = max(clock.ripe, clock.imported)
 
     impatient = moment.wall_time - clock.stuck.since >= PATIENCE_SECONDS
-    first = True
+    first, slots_left = True, moment.most_slots
     while slot := (yield from _next_usable(book, moment)):
         yield from outlook.need(slot)
-        if _awaits_forecast(book, slot, moment):
-            done.due = moment.wall_time
+        if not slots_left or _awaits_forecast(book, slot, moment):
+            done.due = moment.wall_time + _RETRY_SECONDS * bool(slots_left)
             return done
         share = _share(book, slot, moment)
         impatient = impatient and (not first or slot == clock.stuck.through)
@@ -83,12 +85,12 @@ def walk(book: Book, moment: Moment) -> Paged[Walk]:
             _decide(book, outlook, slot, outlook.estimate(slot), done)
             return done
         _finish(book, outlook, slot, share >= 1, done)
-        first = False
+        first, slots_left = False, slots_left - 1
     if first and book.state.response.recent:
         # No new slot, but the forecast, the limit or the last slot itself may be new.
         yield from outlook.need(clock.settled)
         if _awaits_forecast(book, clock.settled, moment):
-            done.due = moment.wall_time
+            done.due = moment.wall_time + _RETRY_SECONDS
         else:
             _decide(book, outlook, clock.settled, outlook.estimate(clock.settled), done)
     return done
@@ -96,8 +98,8 @@ def walk(book: Book, moment: Moment) -> Paged[Walk]:
 
 def _next_usable(book: Book, moment: Moment) -> Paged[int]:
     """The first slot to go by after those that are finished, or 0."""
-    clock = book.state.clock
-    for block in book.state.blocks:
+    clock, blocks = book.state.clock, book.state.blocks
+    for block in blocks[bisect_left(blocks, clock.settled // BLOCK_SLOTS) :]:
         stop = min((block + 1) * BLOCK_SLOTS, clock.frontier + 1)
         if slots := range(max(block * BLOCK_SLOTS, clock.settled + 1), stop):
             yield from book.need([Page(Kind.LOADS, block)])
@@ -115,7 +117,11 @@ def _share(book: Book, slot: int, moment: Moment) -> float:
     for _, rows in loads.parts if loads else ():
         energy_dwh += rows[index]
         quarters += rows[index + BLOCK_SLOTS] + rows[index + 2 * BLOCK_SLOTS]
-    share = quarters / (2 * max(1, state.meters(slot * SLOT_SECONDS)))
+    members = max(1, state.meters(slot * SLOT_SECONDS))
+    if quarters >= 2 * members:
+        return 1.0
+    # Meters that were never heard, or not for weeks, must not make the others too few.
+    share = min(0.99, quarters / (2 * min(members, state.heard.meters or members)))
     if share > 0.5:
         return share
     # A few meters whose clocks run ahead must not take the group with them.
@@ -174,7 +180,8 @@ def _decide(book: Book, outlook: Outlook, slot: int, estimate: Estimate, done: W
         ahead_kwh[index] = max(floor_kwh, ahead_kwh[index] + correction)
     done.next_kwh[slot] = [round(kwh, 4) for kwh in ahead_kwh[: nowcast.NEXT_SLOTS]]
     if state.limit_kw or state.response.open:
-        outlook_kw = [KW_PER_KWH * kwh for kwh in ahead_kwh]
+        headroom_kwh = outlook.headroom_after(slot)
+        outlook_kw = [KW_PER_KWH * (kwh + more) for kwh, more in zip(ahead_kwh, headroom_kwh, strict=False)]
         done.triggers += respond(state.response, state.limit_kw, _level(slot, estimate), outlook_kw)
 
 

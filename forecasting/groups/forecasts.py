@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecasting.arrays import Floats, Ints
-from forecasting.groups.bands import band, error_levels, error_scale, sample_of
+from forecasting.groups.bands import ERROR_DAYS, band, error_levels, error_scale, sample_of
 from forecasting.groups.book import Book, Paged
 from forecasting.groups.changes import issue_start
-from forecasting.groups.records import Errors, Issue, Kind, Page, Published, Row
+from forecasting.groups.records import Errors, Heard, Issue, Kind, Page, Published, Row
 from forecasting.groups.slots import slots_of
 from forecasting.groups.totals import loads_over
 from forecasting.meter.reading import DWH_PER_KWH
@@ -108,6 +108,8 @@ def revise_forecasts(book: Book, days: Iterable[int]) -> Paged[list[GroupForecas
             levels = error_levels(errors.get(name, {}), day)
             issue.published[name] = Published(old.revision + 1 if old else 0, checksum, meters, levels)
             book.changed.add(page)
+            if name == ALL_CLASSES and (meters >= state.heard.meters or day > state.heard.day + ERROR_DAYS):
+                state.heard = Heard(meters, day)
             revised.append(_forecast(state.zone, name, day, rows, issue.published[name]))
     return revised
 

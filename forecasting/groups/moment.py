@@ -12,5 +12,7 @@ class Moment:
     more_coming: bool = False
     # Readings before this instant are being imported: they are counted, and not announced.
     importing_until: int = 0
+    # A clock that has more slots than this to catch up on leaves the rest for the next step.
+    most_slots: int = 1 << 30
     # True for the last step of an import, after which nothing is left to wait for.
     final: bool = False

@@ -30,7 +30,7 @@ def fold(book: Book, blocks: Mapping[int, Mapping[Part, Ints]]) -> Paged[None]:
     """
     state = book.state
     sums = [each for block, parts in blocks.items() for each in _day_sums(state.zone, block, parts)]
-    yield from book.need(Page(Kind.MONTH, number) for number, *_ in sums if number in state.months)
+    yield from book.need(Page(Kind.MONTH, number) for number, *_ in sums)
     for number, name, index, new in sums:
         page = Page(Kind.MONTH, number)
         if number not in state.months:

@@ -5,13 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.arrays import Floats
+from forecasting.groups.bands import error_scale
 from forecasting.groups.book import Book, Paged
-from forecasting.groups.forecasts import forecast_sums, issue_pages
+from forecasting.groups.forecasts import ALL_CLASSES, forecast_sums, issue_pages
 from forecasting.groups.missing import Seen, missing_kwh, surplus_kwh
 from forecasting.groups.records import Kind, Loads, Page
 from forecasting.groups.slots import BLOCK_SLOTS, SLOT_SECONDS, day_of, slots_of
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.models.interface import HORIZON_DAYS
+
+# A noisy load's peak lies above the peak of its mean, by about this share of the way to p90.
+# The band needs a week of errors before it can tell that.
+_HEADROOM_SHARE, _HEADROOM_DAYS = 0.4, 7
 
 
 class Estimate(NamedTuple):
@@ -32,6 +38,7 @@ class _Day(NamedTuple):
 
     first_slot: int
     kwh: list[float]
+    headroom_kwh: list[float]
     classes: dict[str, tuple[list[float], float]]
 
 
@@ -51,6 +58,11 @@ class Outlook:
         """The forecast in kWh for up to `count` slots, from no forecast that starts later than the first."""
         day = self._day(slot + 1)
         return day.kwh[slot + 1 - day.first_slot :][:count]
+
+    def headroom_after(self, slot: int) -> list[float]:
+        """What to add to `after` for the peak that is to be expected."""
+        day = self._day(slot + 1)
+        return day.headroom_kwh[slot + 1 - day.first_slot :]
 
     def estimate(self, slot: int) -> Estimate:
         state, day = self.book.state, self._day(slot)
@@ -107,5 +119,15 @@ class Outlook:
             curves = [curve for curve, _ in classes.values()]
             longest = max(map(len, curves), default=0)
             total = sum((np.pad(curve, (0, longest - len(curve))) for curve in curves), np.zeros(longest))
-            self._days[day] = _Day(slots.start, total.tolist(), classes)
+            self._days[day] = _Day(slots.start, total.tolist(), self._headroom(day, total).tolist(), classes)
         return self._days[day]
+
+    def _headroom(self, day: int, kwh: Floats) -> Floats:
+        state = self.book.state
+        if state.limit_kw and sum(each <= day for each in state.issues) >= _HEADROOM_DAYS:
+            for page in reversed(issue_pages(self.book, day, day)):
+                if (issue := self.book.pages[page]) and (published := issue.published.get(ALL_CLASSES)):
+                    _, _, p90, *_ = published.errors
+                    scale = error_scale(kwh, np.full(len(kwh), float(published.meters)))
+                    return scale * float(_HEADROOM_SHARE * max(0, p90))
+        return np.zeros(len(kwh))

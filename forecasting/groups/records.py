@@ -125,6 +125,13 @@ class Latest(NamedTuple):
     meters_reporting: int
 
 
+class Heard(NamedTuple):
+    """The most meters that a recent forecast was made of, and that forecast's day."""
+
+    meters: int = 0
+    day: int = 0
+
+
 class State(msgspec.Struct, array_like=True, gc=False):
     # From the registry.
     timezone: str | None = None
@@ -135,6 +142,7 @@ class State(msgspec.Struct, array_like=True, gc=False):
     parent: str | None = None
     # By class, then by the instant from which it holds: the change in the number of meters.
     members: dict[str, dict[int, int]] = {}
+    heard: Heard = Heard()
     latest: Latest | None = None
     # The numbers of the pages that it has, in order.
     blocks: list[int] = []

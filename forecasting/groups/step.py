@@ -127,7 +127,7 @@ def _book_issues(book: Book, change: Change) -> Paged[set[int]]:
     yield from book.need(Page(Kind.ISSUE, day) for day in days if day in state.issues)
     for day in days:
         book_issue(book, day, change.issues[day], change.issued[day])
-        _mark_stale(state, range(day - 1, day + REACH_DAYS))
+        _mark_stale(state, range(day, day + REACH_DAYS))
     return {each for day in days for each in range(day, day + REACH_DAYS + 1)} & set(state.issues)
 
 

@@ -142,7 +142,7 @@ def _while_active(
 ) -> Trigger | None:
     now = level.slot + 1
     if level.kw > limit_kw:
-        response.peak_kw, response.over_until = max(response.peak_kw, level.sure_kw), now
+        response.peak_kw, response.over_until = max(response.peak_kw, level.kw), now
         if limit_kw != current.limit_kw:
             return _active(response, limit_kw, current.start, level, window, Reason.LIMIT_CHANGED)
         announced_kw = current.expected_kw - limit_kw

@@ -18,12 +18,16 @@ from streams.demo.received import Received
 from streams.demo.results import Results
 from streams.demo.scenario import Scenario, local_day
 from streams.demo.sections import SECTIONS
+from streams.demo.sections.demand_response import trigger_line
 from streams.demo.sections.flags import flag_line
 from streams.embedded.service import Service
 from streams.kafka.clients import deliver, open_consumer, open_producer
 from streams.messages.anomalies import AnomalyMessage
 from streams.messages.forecasts import ForecastMessage
+from streams.messages.groups import TriggerMessage
 from streams.messages.topics import OUTPUT_TOPICS, Topic
+from streams.store.connection import open_store
+from streams.store.group_catch_up import groups_are_behind
 from streams.transfer.replay import replay
 
 # Half an hour of readings a second.
@@ -33,6 +37,7 @@ SECONDS_BETWEEN_LINES = 12
 # its kernels in that time. Once readings were refused, some forecasts are not to be expected.
 PATIENCE_SECONDS = 300
 PATIENCE_AFTER_REFUSAL_SECONDS = 60
+GROUP_PATIENCE_SECONDS = 60
 
 
 def run_demo(scenario: Scenario, service: Service, keep_streaming: bool) -> None:
@@ -113,11 +118,20 @@ async def _await_forecasts(scenario: Scenario, service: Service, received: Recei
                 if not refused:
                     raise service.worker.failure(f"published no forecast for {PATIENCE_SECONDS} s")
                 break
+    await _await_groups(service, received)
     # The flags of the last days are on a topic of their own, and may be just behind.
     settled = time.monotonic() + 5
     while await received.fetch(seconds=1) and time.monotonic() < settled:
         pass
     return sum(map(bool, days_left()))
+
+
+async def _await_groups(service: Service, received: Received) -> None:
+    """Until the group agent has counted all, and each group's clock has reached its newest readings."""
+    deadline = time.monotonic() + GROUP_PATIENCE_SECONDS
+    async with open_store(service.settings) as store:
+        while time.monotonic() < deadline and await groups_are_behind(store):
+            await received.fetch(seconds=0.2)
 
 
 def _show(results: Results, console: Console) -> None:
@@ -150,6 +164,8 @@ async def _stream_on(results: Results, service: Service, console: Console) -> No
             for flag in received.messages(Topic.ANOMALIES, AnomalyMessage):
                 if flag.status == "open":
                     console.print(flag_line(results, flag))
+            for trigger in received.messages(Topic.DEMAND_RESPONSE, TriggerMessage):
+                console.print(trigger_line(results, trigger))
             if sent and time.monotonic() > line_at:
                 count, line_at = count + sum(sent), line_at + SECONDS_BETWEEN_LINES
                 sent.clear()

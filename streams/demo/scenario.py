@@ -9,12 +9,13 @@ import msgspec
 import polars as pl
 
 from forecasting.errors import BadInput
+from forecasting.groups.placement import OVERALL
 from streams.demo.faults import Fault, plant_faults
 from streams.demo.fleet import SimulatedMeter, simulate_fleet
 from streams.files.options import ReadOptions
 from streams.files.reader import MeterData, read_meter_files
 from streams.messages.outputs import Outgoing
-from streams.messages.registry import MeterMessage
+from streams.messages.registry import GroupMessage, MeterMessage
 from streams.messages.topics import Topic
 
 # Sized so that the results are there within a minute on two cores, compiling included.
@@ -22,6 +23,8 @@ HOMES, BUSINESSES, DAYS = 40, 8, 42
 FILE_METERS = 48
 # What follows the results, an interval at a time: over an hour of streaming.
 LATER_DAYS = 90
+# This group's limit is the load that it passes in one interval of twenty.
+LIMITED_GROUP, LIMIT_QUANTILE = "north", 0.95
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,15 @@ def simulated_scenario() -> Scenario:
         f"Simulated: {HOMES} homes ({solar} with solar) read every 30 minutes and {BUSINESSES} businesses "
         f"every 15, for {DAYS} days, with {len(faults)} faults planted in the last week."
     )
+    limited = [meter.meter_id for meter in fleet.meters if meter.group.startswith(f"{LIMITED_GROUP}/")]
+    limit = _limit(LIMITED_GROUP, readings.filter(early, pl.col("meter_id").is_in(limited)))
     return Scenario(
         (description,),
         fleet.timezone,
         fleet.country,
         readings.filter(early),
         readings.filter(~early),
-        registry=tuple(_registration(meter) for meter in fleet.meters),
+        registry=(*limit, *(_registration(meter) for meter in fleet.meters)),
         faults=faults,
     )
 
@@ -61,6 +66,16 @@ def _registration(meter: SimulatedMeter) -> Outgoing:
         meter.meter_id, group=meter.group, meter_class=meter.meter_class, capacity_kw=meter.capacity_kw
     )
     return Outgoing(Topic.METERS, meter.meter_id, msgspec.json.encode(entry))
+
+
+def _limit(group: str, readings: pl.DataFrame) -> tuple[Outgoing, ...]:
+    """None for a group that mostly exports."""
+    minutes = pl.col("interval_minutes")
+    kw = (pl.col("kwh") - pl.col("export_kwh").fill_null(0)) * 60 / minutes.clip(30)
+    totals = readings.group_by(pl.col("timestamp").dt.truncate("30m")).agg(kw=kw.sum())
+    limit_kw = round(totals["kw"].quantile(LIMIT_QUANTILE) or 0, 1)
+    entry = msgspec.json.encode(GroupMessage(group, limit_kw))
+    return (Outgoing(Topic.GROUPS, group, entry),) if 0 < limit_kw <= 1e9 else ()
 
 
 def file_scenario(paths: Sequence[Path], options: ReadOptions, country: str | None) -> Scenario:
@@ -86,7 +101,7 @@ def file_scenario(paths: Sequence[Path], options: ReadOptions, country: str | No
         description.append(f"Readings that lie in the future are left out: {future:,}.")
     if readings.height < rows.height or summary.meters > FILE_METERS:
         description.append("`metercast backtest` scores a whole file, and `metercast replay` streams one.")
-    return Scenario(tuple(description), timezone, country, readings, later)
+    return Scenario(tuple(description), timezone, country, readings, later, _limit(OVERALL, readings))
 
 
 def _first_meters(data: MeterData) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from streams.settings import Settings
 from streams.store.connection import Store, open_store
+from streams.store.group_pages import GroupSlot
 from streams.store.group_rounds import GroupRounds
 
 # An import that has not been heard of for this long has died, and no longer silences anything.
@@ -21,6 +22,13 @@ async def catch_up(store: Store, default_zone: str) -> None:
         await GroupRounds(store, default_zone).run()
         left = await store.run(("XRANGE", key, "-", end, "COUNT", 1) for key, end in ends.items())
         ends = {key: end for (key, end), entries in zip(ends.items(), left, strict=True) if entries}
+
+
+async def groups_are_behind(store: Store) -> bool:
+    """Whether any ledger waits to be counted, any group's clock to go on, or any message to be sent."""
+    slot = GroupSlot(store.prefix)
+    ledgers = (("XLEN", shard.ledger) for shard in store.shards)
+    return any(await store.run([*ledgers, ("ZCARD", slot.clock_due), ("XLEN", slot.outbox)]))
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +63,7 @@ class QuietImport:
             await store.one("ZREM", rounds.slot.imports, f"{self.name}:{self.until}")
 
     async def _renew(self, store: Store) -> None:
-        key, now = GroupRounds(store, self.settings.timezone).slot.imports, time.time()
+        key, now = GroupSlot(store.prefix).imports, time.time()
         await store.run(
             [
                 ("ZREMRANGEBYSCORE", key, 0, now),

@@ -12,6 +12,7 @@ from forecasting.groups.book import STATE, Book
 from forecasting.groups.changes import Change, Changes, Terms
 from forecasting.groups.moment import Moment
 from forecasting.groups.placement import OVERALL
+from forecasting.groups.slots import BLOCK_SLOTS
 from forecasting.groups.step import GroupEvents, Together, step_group
 from streams import metrics
 from streams.messages.groups import group_messages
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 
 # A round stops reading at any of these, which bound its memory, its commit and its delay.
 _READ_SECONDS = 2.0
-_MOST_PAGES = 30_000
+_LARGEST_SIZE = 100_000
 _BYTES_A_READ = 16 << 20
 _MOST_DUE = 2000
 # A forecast agent that has booked nothing for this long is not waited for.
@@ -91,7 +92,8 @@ class GroupRounds:
             self._forecast_seen = time.monotonic()
         forecasting = closing and time.monotonic() - self._forecast_seen < _FORECAST_PATIENCE_SECONDS
         importing_until = max((int(each.rpartition(b":")[2]) for each in imports), default=0)
-        moment = Moment(time.time(), self.default_zone, more or forecasting, importing_until)
+        most_slots = max(BLOCK_SLOTS, _LARGEST_SIZE // max(1, len(changes)))
+        moment = Moment(time.time(), self.default_zone, more or forecasting, importing_until, most_slots)
         self._untrimmed |= cursors.counted != before
         done = await self._step(changes, moment, cursors, stored)
         await self._trim()
@@ -118,7 +120,7 @@ class GroupRounds:
         """Say whether ledgers are left, and whether closed days were waiting for their forecasts."""
         shards, until = self.store.shards, time.monotonic() + _READ_SECONDS
         closing = await self._closing()
-        while shards and time.monotonic() < until and summed.pages < _MOST_PAGES:
+        while shards and time.monotonic() < until and summed.size < _LARGEST_SIZE:
             count, after = self._entries_a_read, [cursors.counted[shard.number] for shard in shards]
             lots = await self.store.entries((shard.ledger for shard in shards), count, after)
             values = [entry.value for entries in lots for entry in entries]

@@ -24,6 +24,8 @@ def test_the_simulated_fleet_is_forecast_and_scored_and_its_faults_are_flagged(t
     assert re.search(r"heater stuck on +Tue 08 Oct 09:00 +high ", output)
     assert re.search(r"line stopped +Thu 10 Oct 08:00 +low ", output)
     assert "Dead letters" not in output
+    assert re.search(r"north/substation-1/feeder-2 +12 ", output)
+    assert re.search(r"planned .*shed.*active .*shed.*cleared", output, re.DOTALL)
     assert output.count("(kW by the hour)") == 4
     # The seven-day mean knows no weekends, so on businesses any sound forecast is well ahead of it.
     ours, baseline = re.search(r"15 min\D+([\d.]+)%.*\n\s+seven-day mean\s+([\d.]+)%", output).groups()

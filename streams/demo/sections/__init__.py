@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterator
 from rich.console import RenderableType
 
 from streams.demo.results import Results
+from streams.demo.sections.demand_response import demand_response
 from streams.demo.sections.flags import flags
 from streams.demo.sections.forecasts import forecasts
+from streams.demo.sections.groups import groups
 from streams.demo.sections.refusals import refusals
 from streams.demo.sections.scores import scores
 
@@ -17,5 +19,7 @@ SECTIONS: dict[str, Callable[[Results], Iterator[RenderableType]]] = {
     "Forecasts against actuals": forecasts,
     "Scores": scores,
     "Flags": flags,
+    "Groups": groups,
+    "Demand response": demand_response,
     "Dead letters": refusals,
 }

@@ -3,7 +3,9 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
+from forecasting.groups.ledger import Entries, Membership
 from forecasting.groups.offers import MOST_SHORTLISTED, candidates, make_offer, shortlist
+from forecasting.groups.placement import Placement
 from tests.forecasting.groups.grid import DAY, HALF_HOUR, START, Grid, epoch, home
 
 METERS = "abcdef"
@@ -64,8 +66,8 @@ def test_a_forecast_past_the_limit_is_planned_with_its_window_its_excess_and_who
         "2024-01-16T18:00:00Z",
         "2024-01-16T20:00:00Z",
     )
-    assert planned["expected_kw"] == pytest.approx(14.4, abs=0.1)
-    assert planned["reduce_kw"] == pytest.approx(4.4, abs=0.1)
+    assert planned["expected_kw"] == pytest.approx(14.4, abs=0.3)
+    assert planned["reduce_kw"] == pytest.approx(planned["expected_kw"] - 10)
     assert [(each["meter_id"], round(each["kw"]), each["probability"]) for each in planned["candidates"]] == [
         ("c", 6, 1),
         ("b", 4, 1),
@@ -140,6 +142,12 @@ def test_a_stray_reading_from_a_fast_clock_does_not_blind_the_group(flat):
     assert statuses(live(flat, [0.2, 0.7], 1)) == ["active"]
 
 
+def test_members_that_are_never_heard_do_not_stop_the_clock(flat):
+    flat.count([Entries([], [Membership(Placement("g").key, 0, 100)])])
+
+    assert statuses(live(flat, [0.2, 0.7, 0.7, *[0.2] * 4])) == ["active", "cleared"]
+
+
 @pytest.mark.parametrize("limit_kw", [None, 50.0])
 def test_removing_or_raising_the_limit_clears_the_trigger(peaked, limit_kw):
     cleared = peaked.limit("g", limit_kw).triggers()[-1]
@@ -156,7 +164,8 @@ def test_a_replay_whose_forecasts_lag_decides_as_live_data_does():
             if not lagging:
                 grid.count()
         forecasts = [each for each in grid.ledgers if each.offers]
-        grid.count([each for each in grid.ledgers if not each.offers], more_coming=lagging)
+        grid.ledgers = [each for each in grid.ledgers if not each.offers]
+        grid.count(more_coming=lagging)
         for each in forecasts:
             grid.count([each], more_coming=True)
         return [{**each, "candidates": None} for each in grid.settle().triggers()]

@@ -1,0 +1,105 @@
+"""Real homes through both steps and the group step, for the benchmarks of groups and of demand response.
+
+The meters' forecasts take minutes. Set METERCAST_BENCHMARK_CACHE to a folder to keep their ledgers.
+"""
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from benchmarks.accuracy_data import data_sets
+from forecasting.groups.ledger import Entries
+from forecasting.groups.moment import Moment
+from forecasting.groups.offline import OfflineGroups
+from forecasting.groups.placement import Placement
+from forecasting.meter.live import Rules
+from forecasting.meter.offline import OfflineFleet
+from forecasting.meter.reading import DWH_PER_KWH
+from forecasting.meter.registration import Registration
+from forecasting.models.catalog import DEFAULT_MODEL, model_named
+from streams.backtest.frames import fleet_of
+from streams.files.options import ReadOptions
+from streams.files.reader import read_meter_files
+
+SPANS = {
+    "london_homes_30min": (date(2013, 9, 16), date(2013, 12, 31)),
+    "sydney_homes_30min": (date(2013, 6, 17), date(2013, 9, 1)),
+}
+
+
+def ledgers_of(name):
+    """Each day's ledgers. In the order of their ids, homes form substations of 25.
+
+    The first five of each are a feeder.
+    """
+    folder = os.environ.get("METERCAST_BENCHMARK_CACHE")
+    cached = Path(folder) / f"{name}.ledgers" if folder else None
+    if cached and cached.exists():
+        return msgspec.msgpack.decode(cached.read_bytes(), type=list[list[Entries]])
+    facts = data_sets()[name]
+    with read_meter_files([facts.path], ReadOptions()) as data:
+        homes = list(fleet_of(data))
+    fleet = OfflineFleet(model_named(DEFAULT_MODEL), Rules(facts.timezone, facts.country))
+    days = []
+    for number, home in enumerate(homes):
+        placement = Placement(f"s{number // 25}" + "/f" * (number % 25 < 5), "residential")
+        days.append([fleet.register(home.meter_id, Registration(placement=placement)).taken.ledger.entries()])
+    for day in range(SPANS[name][0].toordinal(), SPANS[name][1].toordinal() + 1):
+        days.append([step.ledger.entries() for step in fleet.run_day(homes, day)])
+    if cached:
+        cached.write_bytes(msgspec.msgpack.encode(days))
+    return days
+
+
+@dataclass
+class Published:
+    # By slot: the last total and the corrected next hours. By day: the last forecast.
+    totals: dict
+    next_kwh: dict
+    forecasts: dict
+    triggers: list
+
+    def kwh(self, slots):
+        """Scaled up for the few homes that are missing, and NaN if a tenth are."""
+        totals = [self.totals.get(slot) for slot in slots]
+        return np.array(
+            [
+                each.energy_dwh / DWH_PER_KWH * each.meters / each.meters_reporting
+                if each and each.meters_reporting >= 0.9 * each.meters
+                else np.nan
+                for each in totals
+            ]
+        )
+
+
+def replay(days, zone, terms=None):
+    """What each group publishes. The clock walks through each day's intervals in order, as it does live."""
+    groups, wall_time = OfflineGroups(), 2e9
+    published = defaultdict(lambda: Published({}, {}, {}, []))
+    groups.step([], Moment(wall_time, zone), terms)
+    for ledgers in days:
+        # The second step comes after the wait for meters that have a gap.
+        for own in (ledgers, []):
+            wall_time += 11
+            for group, events in groups.step(own, Moment(wall_time, zone)).items():
+                kept = published[group]
+                kept.totals |= {each.slot: each for each in events.totals}
+                kept.next_kwh |= {each.slot: each.next_kwh for each in events.totals if each.next_kwh}
+                kept.forecasts |= {each.day: each for each in events.forecasts if not each.meter_class}
+                kept.triggers += events.triggers
+    return published
+
+
+def overall_only(days):
+    """The same ledgers with every home in no group, which is quicker."""
+    for ledgers in days:
+        for entries in ledgers:
+            for each in (*entries.bookings, *entries.memberships):
+                each.placement = ""
+            entries.offers = [("", *rest) for _, *rest in entries.offers]
+    return days
