@@ -202,6 +202,10 @@ def _merge_older(history: History, days: list[Day], rules: Rules, ledger: Ledger
             alike = (old.zone, old.minutes) == (history.zone, day.minutes)
             unseen &= np.isnan(old_loads) if alike else False
             loads = np.where(np.isnan(loads), old_loads, loads) if alike else loads
+            # Load features keep a day's energy to 1%, so within that this is the same day again.
+            same = abs(np.nansum(loads) - np.nansum(old_loads)) <= 0.01 * abs(np.nansum(loads))
+            if alike and same and not unseen.any():
+                continue
         for index in np.flatnonzero(unseen).tolist():
             start = day.start + index * 60 * day.minutes
             ledger.book_interval(placed_at(history.stays, start), start, day.minutes, day.net_dwh[index], 1)

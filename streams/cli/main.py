@@ -27,6 +27,6 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     try:
         build_app()(prog_name="metercast")
-    except (BadInput, Unavailable) as error:
+    except (BadInput, Unavailable, OSError) as error:
         print(f"metercast: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInput) else 1)

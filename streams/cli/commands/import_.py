@@ -1,6 +1,5 @@
 """`metercast import`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -27,8 +26,8 @@ def command(
     config: Config = None,
 ) -> None:
     """Load history straight into Redis. Only each meter's latest forecast is published, by a worker."""
+    from streams.cli.file_reading import read_and_report
     from streams.cli.running import run
-    from streams.files.reader import read_meter_files
     from streams.settings import load_settings
     from streams.store.connection import check_store
     from streams.transfer.importing import import_readings
@@ -43,8 +42,7 @@ def command(
         timezone=read_options.timezone,
     )
     run(check_store(settings))
-    with read_meter_files(files, read_options) as data:
-        print(*data.summary.lines(), sep="\n", file=sys.stderr)
+    with read_and_report(files, read_options) as data:
         with progress("importing readings", data.summary.readings) as advance:
             loaded = import_readings(data, settings, advance)
     if loaded.refused:

@@ -1,6 +1,5 @@
 """`metercast replay`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -26,16 +25,15 @@ def command(
     config: Config = None,
 ) -> None:
     """Send a file's readings to the reading topics, in time order."""
+    from streams.cli.file_reading import read_and_report
     from streams.cli.running import run
-    from streams.files.reader import read_meter_files
     from streams.settings import load_settings
     from streams.transfer.replay import replay
 
     if speed is not None and not speed >= 0:
         raise BadInput(f"--speed is {speed:g}: give a positive number, such as 3600 for an hour a second")
     settings = load_settings(config, kafka=kafka, prefix=prefix, timezone=read_options.timezone)
-    with read_meter_files(files, read_options) as data:
-        print(*data.summary.lines(), sep="\n", file=sys.stderr)
+    with read_and_report(files, read_options) as data:
         with progress("sending readings", data.summary.readings) as advance:
             sent = run(replay(data.by_time(for_stream=True), settings, speed or None, advance))
     print(f"Sent {sent:,} readings to Kafka at {settings.kafka}.")

@@ -16,11 +16,11 @@ class StampHabits:
         self._last: tuple[int, int] | None = None
         self._step_seconds = DAY_SECONDS
 
-    def see(self, times: pl.DataFrame) -> None:
-        """Take in `seconds` and `clock`, in the file's order."""
-        changed = times.select("seconds", "clock").filter(
-            pl.col("seconds").ne_missing(pl.col("seconds").shift())
-        )
+    def see(self, times: pl.DataFrame, series: pl.DataFrame) -> None:
+        """Take in `seconds` and `clock`, in the file's order, with the cells that tell their series apart."""
+        is_new = pl.col("seconds").ne_missing(pl.col("seconds").shift())
+        run = series.select(pl.struct(pl.all()).rle_id()).to_series() if series.width else pl.lit(0)
+        changed = times.select("seconds", "clock").with_columns(run=run).filter(is_new)
         if changed.is_empty():
             return
         seconds, clock = changed["seconds"].to_numpy(), changed["clock"].to_numpy()
@@ -33,7 +33,8 @@ class StampHabits:
         self._step_seconds = min(self._step_seconds, int(np.median(np.abs(steps))))
         earlier, later = (clock[:-1], clock[1:]) if np.median(steps) > 0 else (clock[1:], clock[:-1])
         self._midnights += int((later == 0).sum())
-        is_same_date = np.abs(steps) == earlier
+        # Where meters or channels take turns day by day, one's midnight follows another's evening.
+        is_same_date = (np.abs(steps) == earlier) & (np.diff(changed["run"].to_numpy()) == 0)
         self._midnights_after_own_evening += int(((later == 0) & (earlier >= 23 * 3600) & is_same_date).sum())
 
     @property

@@ -148,7 +148,8 @@ class TableReader:
         unreadable = pl.DataFrame({str(at): column for at, (_, column) in enumerate(parsed)})
         usable = self._faults.usable(chunk, rows, numbers, unreadable)
         chunk, rows, numbers = chunk.filter(usable), rows.filter(usable), numbers.filter(usable)
-        self._habits.see(rows)
+        telling = [column.key for column in (plan.meter, *plan.labels.columns) if column]
+        self._habits.see(rows, chunk.select(dict.fromkeys(telling).keys()))
 
         # One row for each value, row by row, so that the file's order is kept.
         row_of, column_of = np.divmod(np.arange(rows.height * width), width)

@@ -103,3 +103,13 @@ def test_a_gap_in_the_repeated_hour_does_not_move_its_neighbours(tmp_path):
     )
     assert result.starts == ["10-26 23:30", "10-27 00:30", "10-27 01:00", "10-27 01:30", "10-27 02:00"]
     assert result.kwh == [1, 3, 2, 1, 4]
+
+
+@pytest.mark.parametrize(
+    ("header", "turns"),
+    [("meter_id,timestamp,kwh", ("a", "b", "c")), ("direction,timestamp,kwh", ("import", "export"))],
+)
+def test_midnight_starts_its_day_where_meters_or_channels_take_turns_day_by_day(tmp_path, header, turns):
+    rows = [f"{turn},2024-01-15T{hour:02}:00:00Z,{hour}" for turn in turns for hour in range(24)]
+    result = read(tmp_path, "\n".join([header, *rows]))
+    assert (result.starts[0], result.kwh[:24]) == ("01-15 00:00", list(range(24)))

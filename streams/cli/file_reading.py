@@ -1,0 +1,17 @@
+"""Reads a command's meter files, with progress, and says what was understood."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from streams.cli.progress import progress
+from streams.files.meter_data import MeterData
+from streams.files.options import ReadOptions
+from streams.files.reader import read_meter_files
+
+
+def read_and_report(files: Sequence[Path], options: ReadOptions) -> MeterData:
+    with progress("reading values", None) as advance:
+        data = read_meter_files(files, options, advance)
+    print(*data.summary.lines(), sep="\n", file=sys.stderr)
+    return data
