@@ -82,7 +82,10 @@ async def _run_agents(agents: list[Agent], roles: Collection[str], context: Cont
         abandoned.set()
 
     def on_done(task: asyncio.Task[None]) -> None:
-        if not task.cancelled() and (error := task.exception()):
+        if task.cancelled():
+            if not context.stopping.is_set():
+                fail(RuntimeError(f"{task.get_coro()} was cancelled"))
+        elif error := task.exception():
             fail(error)
 
     app = new_app(context, data_dir)

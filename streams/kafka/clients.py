@@ -4,7 +4,7 @@ import asyncio
 import logging
 import ssl
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -18,6 +18,7 @@ from streams.settings import Settings
 
 CONNECT_SECONDS = 10
 REQUEST_SECONDS = 15
+_STOP_SECONDS = 5
 KAFKA_ERRORS = (KafkaError, OSError)
 
 # aiokafka logs each failed attempt, several times a second. Callers say it once, with the address.
@@ -71,8 +72,11 @@ async def _started(client: Any, settings: Settings) -> AsyncIterator[Any]:
         yield client
     finally:
         stop = client.close if isinstance(client, AIOKafkaAdminClient) else client.stop
-        with suppress(*KAFKA_ERRORS):
-            await asyncio.wait_for(stop(), 5)
+        # In a task of its own: in an outage aiokafka's `stop` can raise CancelledError, which would end ours.
+        stopping = asyncio.create_task(stop())
+        stopping.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await asyncio.wait([stopping], timeout=_STOP_SECONDS)
+        stopping.cancel()
 
 
 @asynccontextmanager

@@ -5,7 +5,7 @@ from typing import Any
 
 from streams.messages.outputs import Outgoing
 from streams.store.keys import Slot
-from streams.store.records import HEADER_BYTES, Codec
+from streams.store.records import TRAILER_BYTES, Codec
 
 Command = Sequence[Any]
 
@@ -21,11 +21,11 @@ local at = 1
 while at <= #ARGV do
   local verb, key, count = ARGV[at], KEYS[tonumber(ARGV[at + 1])], tonumber(ARGV[at + 2])
   local first, last = at + 3, at + 2 + count
-  if verb == 'same-headers' then
+  if verb == 'same-records' then
     local fields = count / 2
     local stored = redis.call('HMGET', key, unpack(ARGV, first, first + fields - 1))
     for i = 1, fields do
-      if string.sub(stored[i] or '', 1, {HEADER_BYTES}) ~= ARGV[first + fields + i - 1] then return -1 end
+      if string.sub(stored[i] or '', -{TRAILER_BYTES}) ~= ARGV[first + fields + i - 1] then return -1 end
     end
   elseif verb == 'same-head' then
     local head = redis.call('XRANGE', key, '-', '+', 'COUNT', 1)[1]
@@ -51,10 +51,10 @@ class Commit:
 
     def expect(self, key: str, fields: Sequence[str], stored: Sequence[bytes | None]) -> None:
         """These fields of a hash must still hold the records that were read, or still be absent."""
-        headers = [each[:HEADER_BYTES] if each else b"" for each in stored]
+        trailers = [each[-TRAILER_BYTES:] if each else b"" for each in stored]
         for first in range(0, len(fields), _MOST_ARGUMENTS):
             part = slice(first, first + _MOST_ARGUMENTS)
-            self._step(self._checks, "same-headers", key, [*fields[part], *headers[part]])
+            self._step(self._checks, "same-records", key, [*fields[part], *trailers[part]])
 
     def expect_head(self, key: str, entry_id: bytes) -> None:
         """Nobody may have taken this entry off the front of a stream."""

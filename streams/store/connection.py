@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
+import hiredis
 from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
@@ -134,9 +135,27 @@ def _client(kind: Any, settings: Settings) -> Any:
             raise BadInput("METERCAST_REDIS_CA_FILE needs a rediss:// URL")
         options["ssl_ca_certs"] = str(settings.redis_ca_file)
     try:
-        return kind.from_url(settings.redis, **options)
+        client = kind.from_url(settings.redis, **options)
     except (TypeError, ValueError, RedisClusterException) as error:
         raise BadInput(f"METERCAST_REDIS has an option that cannot be used: {error}") from None
+    if kind is Redis:
+        client.connection_pool.connection_class = _packing_quickly(client.connection_pool.connection_class)
+    else:
+        client.connection_kwargs["connection_class"] = _packing_quickly(
+            client.connection_kwargs["connection_class"]
+        )
+    return client
+
+
+def _packing_quickly(connection: Any) -> type:
+    """redis-py looks at each argument in Python before hiredis packs it, and a batch has several a meter."""
+
+    def pack_command(self: Any, *arguments: Any) -> Any:
+        if arguments[0] in ("EVAL", "HMGET"):
+            return [hiredis.pack_command(arguments)]
+        return connection.pack_command(self, *arguments)
+
+    return type(connection.__name__, (connection,), {"pack_command": pack_command})
 
 
 def _unavailable(address: str, error: Exception) -> RedisUnavailable:

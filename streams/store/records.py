@@ -1,19 +1,21 @@
-"""The envelope of every stored value: a checksum, the format, a version, then msgpack.
+"""The envelope of every stored value: msgpack, then the format, a version and a checksum.
 
 The checksum tells a damaged value from one in a newer format. The version counts writes, so a commit
 can check that nobody has written since it read.
 """
 
 import struct
-import zlib
 from typing import Final, Generic, TypeVar
+from zlib import crc32
 
 import msgspec
 
 from streams.errors import Unavailable
 
 FORMAT: Final = 1
-HEADER_BYTES: Final = 9
+TRAILER_BYTES: Final = 9
+# The CRC-32 of any bytes that end with their own.
+_WHOLE: Final = 0x2144DF1C
 _FIELDS = struct.Struct("<BI")
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -37,25 +39,21 @@ class Codec(Generic[T]):
         self._decode = msgspec.msgpack.Decoder(kind).decode
 
     def decode(self, stored: bytes) -> T:
-        if not _is_whole(stored):
+        if crc32(stored) != _WHOLE or len(stored) < TRAILER_BYTES:
             raise Corrupt("its checksum is wrong")
-        if stored[4] > FORMAT:
-            raise NewerFormat(stored[4])
+        if stored[-TRAILER_BYTES] > FORMAT:
+            raise NewerFormat(stored[-TRAILER_BYTES])
         try:
-            return self._decode(stored[HEADER_BYTES:])
+            return self._decode(stored[:-TRAILER_BYTES])
         except msgspec.DecodeError as error:
             raise Corrupt(str(error)) from None
 
     def encode(self, value: T, replaces: bytes | None = None) -> bytes:
         """Returns `replaces` itself if the value has not changed."""
         body, version = _encode(value), 0
-        if replaces:
-            if len(replaces) == HEADER_BYTES + len(body) and replaces.endswith(body) and _is_whole(replaces):
+        if replaces and len(replaces) >= TRAILER_BYTES:
+            if replaces.startswith(body) and crc32(replaces) == _WHOLE:
                 return replaces
-            version = (int.from_bytes(replaces[5:HEADER_BYTES], "little") + 1) & 0xFFFFFFFF
-        rest = _FIELDS.pack(FORMAT, version) + body
-        return zlib.crc32(rest).to_bytes(4, "little") + rest
-
-
-def _is_whole(stored: bytes) -> bool:
-    return len(stored) >= HEADER_BYTES and zlib.crc32(stored[4:]) == int.from_bytes(stored[:4], "little")
+            version = (_FIELDS.unpack_from(replaces, -TRAILER_BYTES)[1] + 1) & 0xFFFFFFFF
+        body += _FIELDS.pack(FORMAT, version)
+        return body + crc32(body).to_bytes(4, "little")

@@ -42,9 +42,9 @@ def command(
         timezone=read_options.timezone,
     )
     run(check_store(settings))
-    with read_and_report(files, read_options) as data:
-        with progress("importing readings", data.summary.readings) as advance:
-            loaded = import_readings(data, settings, advance)
+    data = read_and_report(files, read_options)
+    with data, progress("importing readings", data.summary.readings) as advance:
+        loaded = import_readings(data, settings, advance)
     if loaded.refused:
         meter_id, cause = loaded.refused[0]
         raise BadInput(

@@ -33,7 +33,7 @@ def command(
     if speed is not None and not speed >= 0:
         raise BadInput(f"--speed is {speed:g}: give a positive number, such as 3600 for an hour a second")
     settings = load_settings(config, kafka=kafka, prefix=prefix, timezone=read_options.timezone)
-    with read_and_report(files, read_options) as data:
-        with progress("sending readings", data.summary.readings) as advance:
-            sent = run(replay(data.by_time(for_stream=True), settings, speed or None, advance))
+    data = read_and_report(files, read_options)
+    with data, progress("sending readings", data.summary.readings) as advance:
+        sent = run(replay(data.by_time(for_stream=True), settings, speed or None, advance))
     print(f"Sent {sent:,} readings to Kafka at {settings.kafka}.")

@@ -41,9 +41,9 @@ def test_a_record_round_trips_and_any_damage_to_it_is_noticed(numbers, data):
 
 
 def test_a_newer_format_is_refused(with_store):
-    rest = b"\x02" + NUMBERS.encode([1])[5:]
+    rest = NUMBERS.encode([1])[:-9] + b"\x02" + bytes(4)
     with pytest.raises(NewerFormat, match="format 2"):
-        NUMBERS.decode(zlib.crc32(rest).to_bytes(4, "little") + rest)
+        NUMBERS.decode(rest + zlib.crc32(rest).to_bytes(4, "little"))
     with_store(lambda store, _: store.one("SET", store.fleet.key("format"), 2))
     with pytest.raises(NewerFormat):
         with_store(lambda store, _: store.one("PING"))
