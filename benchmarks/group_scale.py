@@ -120,4 +120,4 @@ async def main(url, feeders):
 
 if __name__ == "__main__":
     with new_redis() as server:
-        asyncio.run(main(server.url, int(sys.argv[1]) if sys.argv[1:] else 200))
+        asyncio.run(main(server.url, int(sys.argv[1]) if sys.argv[1:] else 500))

@@ -11,14 +11,14 @@ from forecasting.groups.slots import slots_of
 
 
 def coverage(published, zone, days, ahead):
-    """Per cent of the intervals with all homes reporting that fall from p10 to p90, `ahead` days on."""
+    """Per cent of the published totals, of nine homes in ten or more, from p10 to p90 `ahead` days on."""
     inside = []
     for own in published:
         for day in days:
             if forecast := own.forecasts.get(day - ahead):
                 for slot in slots_of(zone, day):
                     index, total = slot - forecast.first_slot, own.totals.get(slot)
-                    if total and total.meters_reporting == forecast.meters_covered[index] > 0:
+                    if total and total.meters_reporting >= 0.9 * forecast.meters_covered[index] > 0:
                         kwh = total.energy_dwh / 10_000
                         inside.append(forecast.curves_kwh[1, index] <= kwh <= forecast.curves_kwh[3, index])
     return 100 * np.mean(inside)

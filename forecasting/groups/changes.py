@@ -15,7 +15,7 @@ from forecasting.groups.slots import BLOCK_SLOTS, SLOT_MINUTES, SLOT_SECONDS, bl
 # The forecasts that start on one date, in any zone, lie within these blocks around it.
 _BLOCKS_BEFORE_ISSUE, _ISSUE_SLOTS = 1, 5 * BLOCK_SLOTS
 _BOOKINGS_A_SUM = 4096
-_SIZE_OF_FORECAST = 16
+_SIZE_OF_FORECAST = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +60,7 @@ class Changes:
         self._offers: list[tuple[str, str, Offer | None]] = []
         self._waiting: tuple[list[Booking], list[Booking]] = ([], [])
         self._touched: set[tuple[str, int, int]] = set()
-        # About what the changes so far will cost to step and publish, counted in load messages.
+        # About how large the commit of the changes so far will be, counted in load messages.
         self.size = 0
 
     def add(self, entries: Entries) -> None:

@@ -54,15 +54,15 @@ def notice_slots(book: Book, slots: list[int], moment: Moment) -> None:
         clock.ripe = min(clock.ripe, unfinished[0] - 1)
 
 
-def walk(book: Book, moment: Moment) -> Paged[Walk]:
+def walk(book: Book, moment: Moment, changed: bool) -> Paged[Walk]:
+    """`changed` says whether any load has, so that its message may need the next hours."""
     clock, outlook, done = book.state.clock, Outlook(book), Walk()
     if moment.wall_time - clock.filling.since >= QUIET_SECONDS or clock.filling.through <= clock.settled:
         clock.ripe = max(clock.ripe, clock.filling.through)
         clock.filling = Wait(moment.wall_time, clock.frontier)
     if clock.settled < clock.imported:
         if moment.importing_until and not moment.final:
-            # The import goes meter by meter, and its end calls on each group that it has touched.
-            done.due = moment.wall_time + PATIENCE_SECONDS
+            # An import goes meter by meter, so no slot is whole before its end.
             return done
         clock.settled = max(clock.settled, clock.imported - _IMPORT_SLOTS)
         clock.ripe = max(clock.ripe, clock.imported)
@@ -86,7 +86,9 @@ def walk(book: Book, moment: Moment) -> Paged[Walk]:
             return done
         _finish(book, outlook, slot, share >= 1, done)
         first, slots_left = False, slots_left - 1
-    if first and book.state.response.recent:
+    state = book.state
+    wanted = state.limit_kw or state.response.open or changed or clock.corrected < clock.settled
+    if first and wanted and state.response.recent:
         # No new slot, but the forecast, the limit or the last slot itself may be new.
         yield from outlook.need(clock.settled)
         if _awaits_forecast(book, clock.settled, moment):

@@ -117,8 +117,9 @@ class Outlook:
                     whole_kwh[: covered[0]] = whole_kwh[covered[0]]
                     classes[name] = whole_kwh[: covered[-1] + 1].tolist(), most / 2
             curves = [curve for curve, _ in classes.values()]
-            longest = max(map(len, curves), default=0)
-            total = sum((np.pad(curve, (0, longest - len(curve))) for curve in curves), np.zeros(longest))
+            total = np.zeros(max(map(len, curves), default=0))
+            for curve in curves:
+                total[: len(curve)] += curve
             self._days[day] = _Day(slots.start, total.tolist(), self._headroom(day, total).tolist(), classes)
         return self._days[day]
 

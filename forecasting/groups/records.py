@@ -159,6 +159,8 @@ class State(msgspec.Struct, array_like=True, gc=False):
     response: Response = msgspec.field(default_factory=Response)
     # The latest local days on which a trigger was active.
     event_days: list[int] = []
+    # True while an import has changed what it has not announced.
+    importing: bool = False
 
     def meters(self, instant: int, meter_class: str = "") -> int:
         chosen = [self.members.get(meter_class, {})] if meter_class else self.members.values()

@@ -1,5 +1,6 @@
 """The group step: (a group's pages, a change) → (its pages, events)."""
 
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
@@ -8,7 +9,7 @@ from msgspec.structs import replace
 
 from forecasting.groups.book import STATE, Book, Paged
 from forecasting.groups.changes import Change
-from forecasting.groups.clock import notice_slots, walk
+from forecasting.groups.clock import PATIENCE_SECONDS, notice_slots, walk
 from forecasting.groups.forecasts import REACH_DAYS, GroupForecast, book_issue, revise_forecasts
 from forecasting.groups.moment import Moment
 from forecasting.groups.months import fold
@@ -42,10 +43,17 @@ def step_group(book: Book, change: Change, moment: Moment) -> Paged[GroupEvents]
     yield from book.need([STATE])
     book.put(STATE, book.pages[STATE] or State())
     state, events = book.state, GroupEvents()
+    if state.importing and not moment.importing_until:
+        # The import has died before its last step.
+        moment = dataclasses.replace(moment, final=True)
     rezoned = _take_terms(state, change, moment)
     slots = yield from _book_loads(book, change, moment)
     days = yield from _book_issues(book, change)
     yield from _book_offers(book, change.offers)
+    silenced = any(slot * SLOT_SECONDS < moment.importing_until for slot in slots[:1])
+    state.importing = (
+        state.importing or silenced or days != _announced(state, days, moment)
+    ) and not moment.final
     if change.members and state.latest:
         slots = sorted({*slots, state.latest.slot})
 
@@ -54,12 +62,15 @@ def step_group(book: Book, change: Change, moment: Moment) -> Paged[GroupEvents]
         if rezoned or moment.final:
             days |= set(state.issues[-1:])
         events.forecasts = yield from revise_forecasts(book, _announced(state, days, moment))
-        walked = yield from walk(book, moment)
+        walked = yield from walk(book, moment, bool(slots) or moment.final)
         next_kwh, events.clock_due = walked.next_kwh, walked.due
         events.triggers = yield from _with_candidates(book, walked.triggers)
     except Exception as error:
         # One group's trouble must stop neither the others nor its own totals.
         events.failure = error
+    if state.importing:
+        # An import ends with a last step for each group that is due.
+        events.clock_due = events.clock_due or moment.wall_time + PATIENCE_SECONDS
     events.totals = yield from _totals(book, slots, next_kwh, moment)
     events.tidy_due = yield from tidy(book, change, moment)
     return events

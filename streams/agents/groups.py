@@ -1,6 +1,7 @@
 """The group agent: ledgers and group registrations in; loads, forecasts and demand-response triggers out."""
 
 import asyncio
+import math
 import time
 
 import msgspec
@@ -22,7 +23,7 @@ from streams.store.group_rounds import GroupRounds
 _SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 1.5, 4.0
 _REST_PER_SECOND_OF_WORK = 4
 # A limit that was sent before a replay must be known before its ledgers are counted.
-_REGISTRY_PATIENCE_SECONDS = 3.0
+_REGISTRY_PATIENCE_SECONDS = 20.0
 
 
 class GroupAgent:
@@ -61,9 +62,9 @@ class GroupAgent:
         if self._leading_since is None:
             self._rounds = GroupRounds(self.context.store, self.context.settings.timezone)
             self._leading_since = time.monotonic()
-        if time.monotonic() - self._leading_since > _REGISTRY_PATIENCE_SECONDS:
-            return True
-        return all(waiting == 0 for waiting in batch.backlog.values())
+        if all(waiting == 0 for waiting in batch.backlog.values()):
+            self._leading_since = -math.inf
+        return time.monotonic() - self._leading_since > _REGISTRY_PATIENCE_SECONDS
 
 
 def _decode(records: list[Record]) -> tuple[dict[str, Terms], list[Outgoing]]:

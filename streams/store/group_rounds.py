@@ -25,7 +25,8 @@ from streams.store.records import Codec, Corrupt
 
 log = logging.getLogger(__name__)
 
-# A round stops reading at any of these, which bound its memory, its commit and its delay.
+# A round stops reading at any of these, which bound its memory, its commit and its delay. After a slow
+# step it reads for as long as that took: further changes to the same groups cost next to nothing.
 _READ_SECONDS = 2.0
 _LARGEST_SIZE = 100_000
 _BYTES_A_READ = 16 << 20
@@ -59,7 +60,7 @@ class GroupRounds:
 
     def __init__(self, store: Store, default_zone: str) -> None:
         self.store, self.slot, self.default_zone = store, GroupSlot(store.prefix), default_zone
-        self._entries_a_read = 4
+        self._entries_a_read, self._step_seconds = 4, 0.0
         # Another process may have died between its commit and its trim.
         self._untrimmed = True
         self._forecast_seen = time.monotonic()
@@ -95,7 +96,9 @@ class GroupRounds:
         most_slots = max(BLOCK_SLOTS, _LARGEST_SIZE // max(1, len(changes)))
         moment = Moment(time.time(), self.default_zone, more or forecasting, importing_until, most_slots)
         self._untrimmed |= cursors.counted != before
+        started = time.monotonic()
         done = await self._step(changes, moment, cursors, stored)
+        self._step_seconds = time.monotonic() - started
         await self._trim()
         return replace(done, more=more or any(len(own) == _MOST_DUE for own in due))
 
@@ -118,7 +121,7 @@ class GroupRounds:
 
     async def _read(self, cursors: Cursors, summed: Changes) -> tuple[bool, bool]:
         """Say whether ledgers are left, and whether closed days were waiting for their forecasts."""
-        shards, until = self.store.shards, time.monotonic() + _READ_SECONDS
+        shards, until = self.store.shards, time.monotonic() + max(_READ_SECONDS, self._step_seconds)
         closing = await self._closing()
         while shards and time.monotonic() < until and summed.size < _LARGEST_SIZE:
             count, after = self._entries_a_read, [cursors.counted[shard.number] for shard in shards]

@@ -151,11 +151,13 @@ class Service:
     def settle(self, *queues):
         """Wait until all input is acknowledged, and these queues in Redis are empty (by default, all)."""
         self.wait_until(lambda: not self.wait_on(self._lag()), "the input to be acknowledged")
-        counted = any(each.counts_groups and each.exit_code is None for each in self.workers)
-        for queue in queues or ("handovers", *["ledger"] * counted, "outbox"):
+        for queue in queues or ("handovers", *["ledger"] * self._counts_groups(), "outbox"):
             self.wait_until(
                 lambda queue=queue: not self.wait_on(self._queued(queue)), f"the {queue} to empty"
             )
+
+    def _counts_groups(self):
+        return any(each.counts_groups and each.exit_code is None for each in self.workers)
 
     async def _lag(self):
         names = [f"{self.prefix}.{each}" for each in (Topic.READINGS_30, Topic.READINGS_15, Topic.METERS)]
@@ -170,7 +172,7 @@ class Service:
 
     async def _queued(self, queue):
         async with open_store(self.settings) as store:
-            slots = (*store.shards, store.fleet, GroupSlot(self.prefix))
+            slots = (*store.shards, store.fleet, *[GroupSlot(self.prefix)] * self._counts_groups())
             return sum(await store.run(("XLEN", slot.key(queue)) for slot in slots))
 
     def export(self):

@@ -122,9 +122,18 @@ def test_a_replay_gives_totals_forecasts_and_triggers_that_a_crash_does_not_chan
     # Every working day had an event of its own, so none is left for a baseline.
     window = "--start", "2024-01-19T18:00", "--end", "2024-01-19T20:00", "--json"
     refused = service.run("baseline", "--meter", "a", *window, check=False)
-    assert (refused.returncode, "days have 0" in refused.stderr) == (2, True)
+    assert refused.returncode == 2
+    assert "days have 0" in refused.stderr, refused.stderr + str(
+        [(each["status"], each["start"]) for each in triggers]
+    )
     found = json.loads(service.run("baseline", "--group", "ev", *window).stdout)
     assert found["baseline_kwh"] == pytest.approx(2 * 4 * 1.2, abs=0.1)
+
+    service.send([None], "groups", key="north")
+    assert (
+        service.wait_for("demand-response", lambda found: len(found) > len(triggers))[-1]["reason"]
+        == "limit_changed"
+    )
 
 
 def test_an_import_leaves_no_ledger_and_no_flood_and_its_months_feed_long_term(new_service, tmp_path):
