@@ -94,7 +94,15 @@ class Overviews:
 
 
 async def read_overview(store: Store) -> Overview:
-    census, workers, scores = await take_census(store), await heartbeats(store), await stored_scores(store)
+    # At once, as on a worker that ingests each round trip may wait for a batch.
+    (census, workers, scores, facts), (groups, open_triggers, last_hour) = await asyncio.gather(
+        asyncio.gather(take_census(store), heartbeats(store), stored_scores(store), store.server_facts()),
+        asyncio.gather(
+            count_groups(store),
+            store.one("ZCARD", GroupSlot(store.prefix).open_triggers),
+            _activity(store, time.time()),
+        ),
+    )
     lag: Counter[str] = Counter()
     for worker in workers:
         lag.update(worker.lag_messages)
@@ -103,19 +111,19 @@ async def read_overview(store: Store) -> Overview:
     return Overview(
         prefix=store.prefix,
         meters=census.meters,
-        groups=await count_groups(store),
+        groups=groups,
         readings_per_second=round(sum(worker.readings_per_second for worker in workers), 1),
         lag_messages=dict(lag),
         fleet_time=min(filter(None, (worker.fleet_time for worker in workers)), default=None),
         open_anomalies=census.open_anomalies,
-        open_triggers=await store.one("ZCARD", GroupSlot(store.prefix).open_triggers),
+        open_triggers=open_triggers,
         accuracy=_accuracy(latest[-1], *(scored[day] for day in latest)) if latest else None,
         accuracy_by_day=[_accuracy(day, sums) for day, sums in scored.items()],
         queues=census.queues,
         quarantined_records=census.quarantined,
-        redis=_redis_state(await store.server_facts()),
+        redis=_redis_state(facts),
         workers=workers,
-        activity=await _activity(store, time.time()),
+        activity=last_hour,
     )
 
 

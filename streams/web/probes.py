@@ -27,6 +27,8 @@ class Probe(msgspec.Struct, frozen=True):
 class Probes:
     def __init__(self, context: Context, overviews: Overviews) -> None:
         self._context, self._overviews = context, overviews
+        # Anyone may probe, and must not get to hold many connections to Redis.
+        self._turns = asyncio.Semaphore(4)
 
     async def health(self, _: web.Request) -> web.Response:
         """An agent that fails ends the process, and a restart mends no outage: so to answer is enough."""
@@ -49,7 +51,8 @@ class Probes:
         if self._context.stopping.is_set():
             problems["worker"] = "it is stopping"
         try:
-            await asyncio.wait_for(store.one("EXISTS", store.fleet.key("format")), _REDIS_SECONDS)
+            async with asyncio.timeout(_REDIS_SECONDS), self._turns:
+                await store.one("EXISTS", store.fleet.key("format"))
         except TimeoutError:
             problems["redis"] = f"Redis at {store.address} gave no answer in {_REDIS_SECONDS} s"
         except Unavailable as error:

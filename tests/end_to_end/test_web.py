@@ -2,7 +2,10 @@
 
 import json
 import re
+import signal
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime
+from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -228,6 +231,22 @@ def test_with_no_token_it_only_reads_and_answers_only_to_loopback_names(api):
     assert "default-src 'none'" in ask(api.worker, "/").headers["Content-Security-Policy"]
 
 
+def test_a_burst_of_requests_is_answered_in_turn(api):
+    port = int(api.worker.http.rpartition(":")[2])
+    with ExitStack() as opened:
+        connections = [opened.enter_context(closing(HTTPConnection("127.0.0.1", port))) for _ in range(150)]
+        for connection in connections:
+            connection.connect()
+        # Held still, so that it finds them all waiting at once.
+        api.worker.send_signal(signal.SIGSTOP)
+        try:
+            for connection in connections:
+                connection.request("GET", "/v1/meters/old/forecast")
+        finally:
+            api.worker.send_signal(signal.SIGCONT)
+        assert {connection.getresponse().status for connection in connections} == {200}
+
+
 def test_metrics_count_the_work_and_name_no_meter(installation):
     found = samples(installation[0].workers[-1])
     values = {(each.name, *each.labels.values()): each.value for each in found}
@@ -298,10 +317,13 @@ class TestDashboard:
             expect(page.locator(".findings").first).to_contain_text("1 invalid_field")
             expect(page.locator(".tile", has_text="Open anomalies")).to_contain_text("1 implausible")
             expect(page.get_by_label("Day-ahead error").locator("path")).to_have_count(2)
+            expect(page.locator(".card", has_text="Demand response")).to_contain_text("Limit, 3 kW")
             page.get_by_role("link", name=FEEDER).click()
             expect(page.locator("h1")).to_contain_text(FEEDER)
             expect(page.locator(".tree [aria-current]")).to_contain_text("feeder 1")
             expect(page.locator("mc-chart .legend")).to_contain_text("Limit, 3 kW")
+            page.get_by_role("searchbox").fill("NORTH/")
+            expect(page.locator(".tree a")).to_have_count(1)
             page.get_by_role("link", name=PLAIN[1]).click()
             expect(page.locator("mc-heatmap rect.excited")).to_have_count(8 * DAYS)
             page.locator("mc-heatmap g.day").first.click()

@@ -1,5 +1,6 @@
 """Gives each endpoint its route."""
 
+import asyncio
 from functools import partial
 
 from aiohttp import web
@@ -17,9 +18,12 @@ ENDPOINTS = tuple(
 )
 # A name may hold any character, slashes too, so the routes with something after it are tried first.
 _ANY_NAME = r"{id:[\s\S]+}"
+# More would take the connections to Redis that the worker's agents need.
+_REQUESTS_AT_ONCE = 16
 
 
 def api_routes(source: Source) -> list[web.RouteDef]:
+    turns = asyncio.Semaphore(_REQUESTS_AT_ONCE)
     documents = {
         "/openapi.json": openapi_document(ENDPOINTS),
         "/asyncapi.json": asyncapi_document(source.store.prefix),
@@ -27,14 +31,18 @@ def api_routes(source: Source) -> list[web.RouteDef]:
     return [
         *(web.get(path, partial(_send, document)) for path, document in documents.items()),
         *(
-            web.get(each.path.replace("{id}", _ANY_NAME), partial(_answer, each, source))
+            web.get(each.path.replace("{id}", _ANY_NAME), partial(_answer, each, source, turns))
             for each in sorted(ENDPOINTS, key=lambda each: each.path.endswith("{id}"))
         ),
     ]
 
 
-async def _answer(endpoint: Endpoint, source: Source, request: web.Request) -> web.Response:
-    return json_reply(await endpoint.answer(source, endpoint.query_of(request)))
+async def _answer(
+    endpoint: Endpoint, source: Source, turns: asyncio.Semaphore, request: web.Request
+) -> web.Response:
+    query = endpoint.query_of(request)
+    async with turns:
+        return json_reply(await endpoint.answer(source, query))
 
 
 async def _send(document: object, _: web.Request) -> web.Response:

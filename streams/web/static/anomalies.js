@@ -14,13 +14,22 @@ export async function anomaliesPage({ status = "open", kind, cursor }, { fleet, 
     href: address("anomalies", { status, kind: each }),
     chosen: each === kind,
   }));
-  const statuses = [["open", "Open now"], ["recent", "Recent"]].map(([each, text]) => ({
+  const statuses = [
+    ["open", "Open now"],
+    ["recent", "Recent"],
+  ].map(([each, text]) => ({
     text,
     href: address("anomalies", { status: each, kind }),
     chosen: each === status,
   }));
-  return card(12, "Anomalies", choices(statuses),
+  return card(
+    12,
+    "Anomalies",
+    choices(statuses),
     choices(kinds),
-    page.items.length ? anomalyList(page.items, zone) : empty(open ? "None is open." : "There has been none lately."),
-    pager("anomalies", { status, kind, cursor }, page.next));
+    page.items.length
+      ? anomalyList(page.items, zone)
+      : empty(open ? "None is open." : "There has been none lately."),
+    pager("anomalies", { status, kind, cursor }, page.next),
+  );
 }

@@ -19,7 +19,9 @@ const PAGES = new Map([
 ]);
 const REFRESH_SECONDS = 2;
 const ONE_COLUMN = matchMedia("(max-width: 960px)");
-const [main, state, outage, about] = ["main", "#state", "#outage", "#about"].map((each) => document.querySelector(each));
+const [main, state, outage, about] = ["main", "#state", "#outage", "#about"].map((each) =>
+  document.querySelector(each),
+);
 
 let timer;
 // Counts refreshes, so that a slow answer for an earlier address is dropped.
@@ -35,11 +37,13 @@ async function refresh() {
   try {
     fleet = await get("fleet");
     const age = shown.hash === hash ? (Date.now() - shown.at) / 1000 : Infinity;
-    if (age >= (page.refreshSeconds?.(parameters) ?? 0)) content = await page(parameters, { fleet, zone: zoneOf(fleet) });
+    if (age >= (page.refreshSeconds?.(parameters) ?? 0))
+      content = await page(parameters, { fleet, zone: zoneOf(fleet) });
   } catch (error) {
     if (own !== turn) return;
     if (error.status === 401) return askForToken();
-    if (fleet && error.status && error.status < 502) content = card(12, "Nothing to show", null, empty(error.message));
+    if (fleet && error.status && error.status < 502)
+      content = card(12, "Nothing to show", null, empty(error.message));
     else return showOutage(error);
   }
   if (own !== turn) return;
@@ -59,7 +63,8 @@ function show(page, hash, content) {
   const differs = (pattern) => hash.match(pattern)?.[0] !== shown.hash?.match(pattern)?.[0];
   if (page !== shown.page) main.replaceChildren();
   // In one column, the chosen group is above the tree.
-  if (page !== shown.page || differs(/cursor=[^&]*/) || (ONE_COLUMN.matches && differs(/id=[^&]*/))) scrollTo(0, 0);
+  if (page !== shown.page || differs(/cursor=[^&]*/) || (ONE_COLUMN.matches && differs(/id=[^&]*/)))
+    scrollTo(0, 0);
   patch(main, content);
   shown = { page, hash, at: Date.now() };
 }
@@ -72,7 +77,8 @@ function showState(fleet, name) {
   else if (warnings) setState("warn", plural(warnings, "warning"));
   else setState("good", "Live");
   const section = `#/${name === "meter" ? "meters" : name}`;
-  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === section ? "page" : null;
+  for (const link of document.querySelectorAll("nav a"))
+    link.ariaCurrent = link.hash === section ? "page" : null;
   patch(about, `Prefix ${fleet.prefix}. Times are in ${zoneOf(fleet)}, or a meter's or group's own zone.`);
   outage.hidden = true;
   main.classList.remove("stale");
@@ -97,16 +103,29 @@ function showOutage(error) {
 }
 
 function askForToken() {
-  const field = h("input", { type: "password", autocomplete: "current-password", "aria-label": "Token", required: true });
+  const field = h("input", {
+    type: "password",
+    autocomplete: "current-password",
+    "aria-label": "Token",
+    required: true,
+  });
   const onsubmit = (event) => {
     event.preventDefault();
     token.set(field.value);
     refresh();
   };
-  const hint = token.get() ? "That token was refused." : "Meter data is personal, so this worker asks for its token.";
+  const hint = token.get()
+    ? "That token was refused."
+    : "Meter data is personal, so this worker asks for its token.";
   main.replaceChildren(
-    h("form.card.login", { onsubmit },
-      h("h2", "Sign in"), h("p", hint, " It is the setting ", h("code", "METERCAST_HTTP_TOKEN"), "."), field, h("button", "Open")),
+    h(
+      "form.card.login",
+      { onsubmit },
+      h("h2", "Sign in"),
+      h("p", hint, " It is the setting ", h("code", "METERCAST_HTTP_TOKEN"), "."),
+      field,
+      h("button", "Open"),
+    ),
   );
   shown = { page: null, hash: null, at: 0 };
   outage.hidden = true;

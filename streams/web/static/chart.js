@@ -84,7 +84,12 @@ class Chart extends Drawing {
       series.map((each) => svg("path", { class: `${each.shape} ${each.tone}`, d: pathOf(each, scales) })),
       marks(spec, scales),
     );
-    this.#picture = [drawn, legend(spec, series), h("div.cursor", { hidden: true }), h("div.readout", { hidden: true })];
+    this.#picture = [
+      drawn,
+      legend(spec, series),
+      h("div.cursor", { hidden: true }),
+      h("div.readout", { hidden: true }),
+    ];
     this.replaceChildren(...this.#picture);
     this.#showReadout();
   }
@@ -129,10 +134,12 @@ function scalesOf(spec, series, width, height) {
 
 function pathOf({ shape, points }, { x, y }) {
   if (shape === "bars") {
-    return points.map((each) => {
-      const gap = x(each.to) - x(each.from) > 4 ? 0.75 : 0;
-      return `M${x(each.from) + gap} ${y(0)}V${y(each.y)}H${x(each.to) - gap}V${y(0)}Z`;
-    }).join("");
+    return points
+      .map((each) => {
+        const gap = x(each.to) - x(each.from) > 4 ? 0.75 : 0;
+        return `M${x(each.from) + gap} ${y(0)}V${y(each.y)}H${x(each.to) - gap}V${y(0)}Z`;
+      })
+      .join("");
   }
   const edge = (run, field) =>
     run.flatMap((each) =>
@@ -140,9 +147,13 @@ function pathOf({ shape, points }, { x, y }) {
         (at) => `${x(at)} ${y(each[field])}`,
       ),
     );
-  return runsOf(points).map((run) =>
-    shape === "band" ? `M${[...edge(run, "high"), ...edge(run, "y").reverse()].join("L")}Z` : `M${edge(run, "y").join("L")}`,
-  ).join("");
+  return runsOf(points)
+    .map((run) =>
+      shape === "band"
+        ? `M${[...edge(run, "high"), ...edge(run, "y").reverse()].join("L")}Z`
+        : `M${edge(run, "y").join("L")}`,
+    )
+    .join("");
 }
 
 // A gap breaks the line: a missing reading is not drawn as one.
@@ -164,14 +175,31 @@ function axes(spec, { x, y, ticks, left, right, top, bottom }) {
     ]),
     across.map(([at, label]) => [
       svg("line", { class: "rule", x1: x(at), x2: x(at), y1: top, y2: bottom + 4 }),
-      svg("text", { x: Math.min(x(at), right + MARGIN.right - 3.2 * label.length), y: bottom + 17, "text-anchor": "middle" }, label),
+      svg(
+        "text",
+        {
+          x: Math.min(x(at), right + MARGIN.right - 3.2 * label.length),
+          y: bottom + 17,
+          "text-anchor": "middle",
+        },
+        label,
+      ),
     ]),
   ];
 }
 
 function shade({ from, to, tone }, { x, top, bottom }) {
   const width = x(to) - x(from);
-  return width > 0 && svg("rect", { class: `span ${tone}`, x: x(from), y: top, width: Math.max(2, width), height: bottom - top });
+  return (
+    width > 0 &&
+    svg("rect", {
+      class: `span ${tone}`,
+      x: x(from),
+      y: top,
+      width: Math.max(2, width),
+      height: bottom - top,
+    })
+  );
 }
 
 function marks({ limit, now, x: { from, to } }, { x, y, left, right, top, bottom }) {

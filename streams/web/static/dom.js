@@ -57,8 +57,12 @@ function patchElement(old, node) {
 
 export const address = (page, parameters = {}) => `#/${page}${queryOf(parameters)}`;
 
-export const currentParameters = () => Object.fromEntries(new URLSearchParams(location.hash.replace(/^[^?]*/, "")));
+export const currentParameters = () =>
+  Object.fromEntries(new URLSearchParams(location.hash.replace(/^[^?]*/, "")));
 
 // A user's text: isolated, so that right-to-left marks reorder nothing else, and with control characters shown.
 export const named = (text) =>
-  h("bdi", text.replace(/[\x00-\x1f]/g, (each) => String.fromCharCode(0x2400 + each.charCodeAt(0))));
+  h(
+    "bdi",
+    text.replace(/[\x00-\x1f]/g, (each) => String.fromCharCode(0x2400 + each.charCodeAt(0))),
+  );

@@ -21,9 +21,16 @@ export async function groupChart(group, days, triggers, height) {
   const points = (complete) =>
     items
       .filter((each) => each.meters_reporting >= COMPLETE_SHARE * usual === complete)
-      .flatMap(({ start, kwh, interval_minutes: minutes }) => pointsOf(Date.parse(start), minutes * MINUTE, [kwh], 60 / minutes));
+      .flatMap(({ start, kwh, interval_minutes: minutes }) =>
+        pointsOf(Date.parse(start), minutes * MINUTE, [kwh], 60 / minutes),
+      );
   const series = [
-    { label: `Under ${percent(COMPLETE_SHARE)} reported`, shape: "bars", tone: "soft", points: points(false) },
+    {
+      label: `Under ${percent(COMPLETE_SHARE)} reported`,
+      shape: "bars",
+      tone: "soft",
+      points: points(false),
+    },
     ...forecastSeries(forecast),
     { label: "Load", shape: "line", tone: "ink", points: points(true) },
   ];

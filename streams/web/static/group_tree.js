@@ -8,11 +8,16 @@ import { empty, groupName, OVERALL, pager, triggerBadge } from "./parts.js";
 const ROWS = 40;
 
 export async function groupTree(root, chosen, total, { search, cursor, days }) {
-  const link = (group, depth, name) => row(group, depth, name, group.group === chosen.group, { search, days });
+  const link = (group, depth, name) =>
+    row(group, depth, name, group.group === chosen.group, { search, days });
   if (search) {
     const found = await get("groups", { search, cursor, limit: ROWS });
     const rows = found.items.map((each) => link(each, 0, groupName(each.group)));
-    return h("div.tree", rows.length ? rows : empty("No group matches."), pager("groups", { id: chosen.group, search, cursor }, found.next));
+    return h(
+      "div.tree",
+      rows.length ? rows : empty("No group matches."),
+      pager("groups", { id: chosen.group, search, cursor }, found.next),
+    );
   }
   const childrenOf = await (total <= ROWS ? wholeTree() : openPath(chosen, cursor));
   const branch = (group, depth) => {
@@ -43,7 +48,8 @@ async function openPath(chosen, cursor) {
     const [from, below] = [parent === chosen.group ? cursor : null, path[depth + 1]];
     const page = await get("groups", { parent, cursor: from, limit: ROWS });
     // The path may go through a child that is on a later page.
-    if (below && !page.items.some((each) => each.group === below)) page.items.unshift(await get("groups/-", { id: below }));
+    if (below && !page.items.some((each) => each.group === below))
+      page.items.unshift(await get("groups/-", { id: below }));
     return [parent, { ...page, from }];
   };
   return new Map(await Promise.all(path.map(level)));
@@ -52,9 +58,23 @@ async function openPath(chosen, cursor) {
 function row(group, depth, name, chosen, parameters) {
   const share = group.limit_kw && Math.max(0, group.load_kw ?? 0) / group.limit_kw;
   const tone = share > 1 ? "bad" : share > 0.85 ? "warn" : "good";
-  return h("a.row", { href: address("groups", { id: group.group, ...parameters }), "aria-current": chosen && "true" },
-    h("span", { style: { paddingLeft: `${14 * depth}px` } }, name, group.virtual && h("small", "virtual"), " ", triggerBadge(group.status)),
+  return h(
+    "a.row",
+    { href: address("groups", { id: group.group, ...parameters }), "aria-current": chosen && "true" },
+    h(
+      "span",
+      { style: { paddingLeft: `${14 * depth}px` } },
+      name,
+      group.virtual && h("small", "virtual"),
+      " ",
+      triggerBadge(group.status),
+    ),
     h("span.number", group.load_kw != null && power(group.load_kw)),
     group.limit_kw &&
-      h(`div.gauge.${tone}`, { title: `${percent(share)} of its limit` }, h("i", { style: { width: percent(Math.min(1, share)) } })));
+      h(
+        `div.gauge.${tone}`,
+        { title: `${percent(share)} of its limit` },
+        h("i", { style: { width: percent(Math.min(1, share)) } }),
+      ),
+  );
 }

@@ -43,33 +43,60 @@ export async function meterPage({ id = "", days, day }) {
   const choose = (chosen) => location.replace(address("meter", { ...currentParameters(), day: chosen }));
   return [
     heading(meter),
-    card(12, "Load and forecast, kW", choices(spans),
-      readings?.items.length ? loadChart(meter, readings.items, forecast, anomalies) : empty("No reading has arrived.")),
-    meter.open_anomalies.length > 0 && card(12, "Open anomalies", null, anomalyList(meter.open_anomalies, meter.timezone, false)),
-    card(7, "State matrix", states && `Excited above ${power((states.threshold_kwh * 60) / states.interval_minutes)}`,
-      states ? heatmap(states, features?.day, choose) : empty(NOT_YET)),
-    card(5, "Load features, kW", features && time(features.day, "UTC", "day"),
-      features ? featuresChart(features, meter.timezone) : empty(states ? "That day has no readings." : NOT_YET)),
-    card(4, "Forecast and weights", forecast && `${forecast.model}, revision ${forecast.revision}`,
-      forecast ? [forecastDays(forecast, meter.timezone), weights(forecast)] : empty(NOT_YET)),
+    card(
+      12,
+      "Load and forecast, kW",
+      choices(spans),
+      readings?.items.length
+        ? loadChart(meter, readings.items, forecast, anomalies)
+        : empty("No reading has arrived."),
+    ),
+    meter.open_anomalies.length > 0 &&
+      card(12, "Open anomalies", null, anomalyList(meter.open_anomalies, meter.timezone, false)),
+    card(
+      7,
+      "State matrix",
+      states && `Excited above ${power((states.threshold_kwh * 60) / states.interval_minutes)}`,
+      states ? heatmap(states, features?.day, choose) : empty(NOT_YET),
+    ),
+    card(
+      5,
+      "Load features, kW",
+      features && time(features.day, "UTC", "day"),
+      features
+        ? featuresChart(features, meter.timezone)
+        : empty(states ? "That day has no readings." : NOT_YET),
+    ),
+    card(
+      4,
+      "Forecast and weights",
+      forecast && `${forecast.model}, revision ${forecast.revision}`,
+      forecast ? [forecastDays(forecast, meter.timezone), weights(forecast)] : empty(NOT_YET),
+    ),
     statisticsCards(statistics, NOT_YET),
-    meter.closed_anomalies.length > 0 && card(12, "Recent anomalies", null, anomalyList(meter.closed_anomalies, meter.timezone, false)),
+    meter.closed_anomalies.length > 0 &&
+      card(12, "Recent anomalies", null, anomalyList(meter.closed_anomalies, meter.timezone, false)),
   ];
 }
 
 function heading(meter) {
-  return h("div.title",
+  return h(
+    "div.title",
     h("h1", named(meter.meter_id), meter.open_anomalies.map(kindBadge)),
     facts([
       meter.group && ["Group", groupLink(meter.group)],
-      meter.virtual_groups.length && ["Also in", meter.virtual_groups.map((each, index) => [index > 0 && ", ", groupLink(each)])],
+      meter.virtual_groups.length && [
+        "Also in",
+        meter.virtual_groups.map((each, index) => [index > 0 && ", ", groupLink(each)]),
+      ],
       ["Class", named(meter.class)],
       meter.interval_minutes && ["Interval", `${meter.interval_minutes} min`],
       meter.capacity_kw && ["Capacity", power(meter.capacity_kw)],
       ["Time zone", meter.timezone],
       meter.first_day && ["History from", time(meter.first_day, "UTC", "date")],
       meter.read_until && ["Read until", time(meter.read_until, meter.timezone, "full")],
-    ]));
+    ]),
+  );
 }
 
 function loadChart(meter, readings, forecast, anomalies) {
@@ -77,7 +104,8 @@ function loadChart(meter, readings, forecast, anomalies) {
   const points = readings
     .filter((each) => each.kwh != null && !each.implausible)
     .flatMap(({ timestamp, interval_minutes: minutes, kwh, export_kwh }) =>
-      pointsOf(Date.parse(timestamp), minutes * MINUTE, [kwh - (export_kwh ?? 0)], 60 / minutes));
+      pointsOf(Date.parse(timestamp), minutes * MINUTE, [kwh - (export_kwh ?? 0)], 60 / minutes),
+    );
   const now = Date.parse(meter.read_until);
   const series = [...forecastSeries(forecast), { label: "Readings", shape: "line", tone: "ink", points }];
   const from = Date.parse(readings[0].timestamp);
@@ -88,7 +116,15 @@ function loadChart(meter, readings, forecast, anomalies) {
     tone: "warn",
     label: "Anomaly",
   }));
-  return chart({ title: "Load and forecast", x: { from, to, zone: meter.timezone }, series, spans, now, value: power, height: 290 });
+  return chart({
+    title: "Load and forecast",
+    x: { from, to, zone: meter.timezone },
+    series,
+    spans,
+    now,
+    value: power,
+    height: 290,
+  });
 }
 
 function featuresChart(features, zone) {
@@ -96,10 +132,21 @@ function featuresChart(features, zone) {
   const [from, step] = [Date.parse(features.start), minutes * MINUTE];
   const series = [
     { label: "Readings", shape: "bars", tone: "soft", points: pointsOf(from, step, kwh ?? [], 60 / minutes) },
-    { label: "Load features", shape: "steps", tone: "second", points: pointsOf(from, step, decoded, 60 / minutes) },
+    {
+      label: "Load features",
+      shape: "steps",
+      tone: "second",
+      points: pointsOf(from, step, decoded, 60 / minutes),
+    },
   ];
   return [
-    chart({ title: "Load features", x: { from, to: from + decoded.length * step, zone }, series, value: power, height: 220 }),
+    chart({
+      title: "Load features",
+      x: { from, to: from + decoded.length * step, zone },
+      series,
+      value: power,
+      height: 220,
+    }),
     facts([
       ["Stored as", plural(features.size_bytes, "byte")],
       kwh && ["Energy read", `${number(sum(kwh))} kWh`],
@@ -114,13 +161,22 @@ function forecastDays({ start, interval_minutes: minutes, kwh }, zone) {
     const day = time(from, zone, "day");
     days.set(day, [...(days.get(day) ?? []), y]);
   }
-  const rows = [...days].map(([day, own]) => [day, `${number(sum(own))} kWh`, power((largest(own) * 60) / minutes)]);
+  const rows = [...days].map(([day, own]) => [
+    day,
+    `${number(sum(own))} kWh`,
+    power((largest(own) * 60) / minutes),
+  ]);
   return table(["Day", ">Energy", ">Highest mean"], rows);
 }
 
 const weights = (forecast) =>
-  h("div.weights", Object.entries(forecast.weights).sort((a, b) => b[1] - a[1]).map(([name, weight]) => [
-    h("span", name),
-    h("div.gauge", h("i", { style: { width: percent(Math.max(0, weight), 1) } })),
-    h("b", percent(weight)),
-  ]));
+  h(
+    "div.weights",
+    Object.entries(forecast.weights)
+      .sort((a, b) => b[1] - a[1])
+      .map(([name, weight]) => [
+        h("span", name),
+        h("div.gauge", h("i", { style: { width: percent(Math.max(0, weight), 1) } })),
+        h("b", percent(weight)),
+      ]),
+  );

@@ -28,11 +28,15 @@ export async function metersPage({ search = "", cursor }, { fleet }) {
     meter.read_until ? time(meter.read_until, meter.timezone, "full") : "no reading yet",
     meter.open_anomalies.map(kindBadge),
   ]);
-  return card(12, plural(fleet.meters, "meter"), searchBox("meters", { search }, "Search by any part of an id"),
+  return card(
+    12,
+    plural(fleet.meters, "meter"),
+    searchBox("meters", { search }, "Search by any part of an id"),
     rows.length
       ? table(["Meter", "Group?", "Class?", ">Interval?", "Read until, local time", "Open"], rows)
       : empty(search ? ["No meter has “", named(search), "” in its id."] : "No meter is stored yet."),
-    pager("meters", { search, cursor }, page.next));
+    pager("meters", { search, cursor }, page.next),
+  );
 }
 
 // A search of a large fleet is too much work to repeat every few seconds.
