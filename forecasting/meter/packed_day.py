@@ -11,6 +11,7 @@ from forecasting.meter.calendar import day_bounds
 from forecasting.meter.day import Day
 
 _TYPES = {"u1": (0, 1 << 8), "<u2": (0, 1 << 16), "<i2": (-1 << 15, 1 << 15), "<i4": (-1 << 31, 1 << 31)}
+BYTES_A_VALUE = {name: np.dtype(name).itemsize for name in (*_TYPES, "<i8")}
 
 
 class PackedDay(msgspec.Struct, array_like=True, gc=False):

@@ -1,5 +1,6 @@
 """A history as the models see it: wall-clock slots, with the gaps filled."""
 
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from forecasting.meter.history import History
 from forecasting.meter.live import Rules
 from forecasting.meter.load_features import decode_days
 from forecasting.meter.older_days import OlderDay, older_days
-from forecasting.meter.packed_day import PackedDay
+from forecasting.meter.packed_day import BYTES_A_VALUE, PackedDay
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.meter.states import threshold_kwh
 from forecasting.models.interface import Past
@@ -30,17 +31,24 @@ def window_of(history: History) -> Floats:
     """(days, slots): the exact window up to the last closed day, NaN where nothing was observed."""
     slots = 1440 // history.minutes
     first_day = history.first_exact_day if history.older else history.exact[0].day
-    days = [packed for packed in history.exact if packed.day <= history.last_day]
     window = np.full((history.last_day + 1 - first_day, slots), np.nan)
-    kwh_per_step = np.ones((len(window), 1))
-    for packed in days:
-        row, steps = packed.day - first_day, packed.net_steps()
-        kwh_per_step[row] = packed.step_dwh / DWH_PER_KWH
-        if len(steps) == slots and len(packed.marks) == 1 and IS_OBSERVED[packed.marks[0]]:
-            window[row] = steps
+    # Days that fit the slots and are packed alike are decoded in one go.
+    alike: dict[tuple[str, int], list[PackedDay]] = defaultdict(list)
+    for packed in history.exact:
+        if packed.day > history.last_day:
+            break
+        if len(packed.net) == slots * BYTES_A_VALUE[packed.dtype]:
+            alike[packed.dtype, packed.step_dwh].append(packed)
         else:
-            window[row] = _on_slots(_observed_steps(packed), history.zone, packed.day, packed.minutes, slots)
-    window *= kwh_per_step
+            observed = np.frombuffer(packed.marks.translate(IS_OBSERVED), np.bool_)
+            loads = np.where(observed, packed.net_steps() * (packed.step_dwh / DWH_PER_KWH), np.nan)
+            window[packed.day - first_day] = _on_slots(loads, history.zone, packed.day, packed.minutes, slots)
+    for (dtype, step_dwh), days in alike.items():
+        loads = np.frombuffer(b"".join([each.net for each in days]), dtype) * (step_dwh / DWH_PER_KWH)
+        marks = b"".join([each.marks * (slots // len(each.marks)) for each in days]).translate(IS_OBSERVED)
+        if 0 in marks:
+            loads[~np.frombuffer(marks, np.bool_)] = np.nan
+        window[[each.day - first_day for each in days]] = loads.reshape(-1, slots)
     return window
 
 
@@ -67,11 +75,6 @@ def state_matrix(history: History) -> Bools:
     """(days, slots): the stored states, ending with the day before the stored forecast."""
     bits = np.unpackbits(np.frombuffer(history.states, np.uint8))
     return bits.reshape(-1, 1440 // (history.minutes or 30)).astype(np.bool_)
-
-
-def _observed_steps(packed: PackedDay) -> Floats:
-    observed = np.frombuffer(packed.marks.translate(IS_OBSERVED), np.bool_)
-    return np.where(observed, packed.net_steps(), np.nan)
 
 
 def _on_slots(loads: Floats, zone: str, day: int, minutes: int, slots: int) -> Floats:

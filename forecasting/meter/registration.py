@@ -37,13 +37,17 @@ def register_meter(meter_id: str, live: Live, registration: Registration, rules:
 
 
 def follow_zone(meter: OpenDay, rules: Rules) -> None:
-    """On a change of zone the open day joins the history, which is cut anew, and a fresh day opens."""
+    """On a change of zone the history is cut anew. The open day joins it, unless its bounds stay the same."""
     live = meter.live
     zone = live.timezone or rules.timezone
     if zone == live.zone:
         return
     old_zone, live.zone = live.zone, zone
-    if live.closed_day:
+    if not live.closed_day:
+        return
+    if day_bounds(zone, live.closed_day + 1) == day_bounds(old_zone, live.closed_day + 1):
+        meter.hand_over()
+    else:
         closed_until = day_bounds(old_zone, live.closed_day).end
         live.closed_day = day_at(zone, max(live.newest, closed_until)).day - 1
         meter.hand_over_today()

@@ -29,6 +29,7 @@ class ForecastAgent:
         self._pool = PoolKeeper(context.store)
         # Shards take turns, so that none waits for another's whole backlog.
         self._next_shard = 0
+        self._check_after = 0.0
 
     async def handle(self, batch: Batch) -> None:
         owned = batch.owned(self.context.topic(Topic.CLOSED_DAYS), SHARDS)
@@ -48,7 +49,9 @@ class ForecastAgent:
             self._next_shard, batch.hurry = step[-1].number + 1, True
             if time.monotonic() > until or self.context.stopping.is_set():
                 return
-        await self.context.flush(await outbox.unsent(self.store, [*shards]))
+        if time.monotonic() > self._check_after:
+            await self.context.flush(await outbox.unsent(self.store, shards))
+            self._check_after = time.monotonic() + outbox.CHECK_SECONDS
 
 
 def _in_steps(shards: list[Shard], lengths: list[int]) -> list[list[Shard]]:

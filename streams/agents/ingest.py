@@ -18,7 +18,7 @@ from streams.kafka.clients import REQUEST_SECONDS
 from streams.messages.topics import READING_TOPICS, Topic
 from streams.store import outbox
 from streams.store.applied import Mark, Marks, WritesLost, lost_from
-from streams.store.keys import SHARDS
+from streams.store.keys import SHARDS, Shard
 from streams.store.live_records import LiveShard, Stepped, step_each, step_meters
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class IngestAgent:
         self._minutes_of = {context.topic(topic): minutes for minutes, topic in READING_TOPICS.items()}
         self._fleet = FleetWatch(context, list(self._minutes_of))
         self._decoded: tuple[Batch, Arrivals] | None = None
-        self._sweep_after = 0.0
+        self._sweep_after = self._check_after = 0.0
 
     async def handle(self, batch: Batch) -> None:
         try:
@@ -48,8 +48,22 @@ class IngestAgent:
             # Another look may find nothing lost, and then the batch itself must come again.
             batch.read_again = batch.starts | await self._lost_from(batch)
             return
-        if batch.logs and time.monotonic() > self._sweep_after:
+        if batch.logs and time.monotonic() > self._check_after:
+            await self._check_for_crashes(batch)
+        if batch.logs and not batch.read_again and time.monotonic() > self._sweep_after:
             await self._sweep(batch)
+
+    def _owned_shards(self, batch: Batch) -> list[Shard]:
+        return [
+            self.store.shards[each] for each in batch.owned(self.context.topic(Topic.READINGS_30), SHARDS)
+        ]
+
+    async def _check_for_crashes(self, batch: Batch) -> None:
+        """Even with no input: Redis may have lost writes, and a dead worker may have left messages unsent."""
+        if lost := await self._lost_from(batch):
+            batch.read_again = batch.starts | lost
+        await self.context.flush(await outbox.unsent(self.store, self._owned_shards(batch)))
+        self._check_after = time.monotonic() + outbox.CHECK_SECONDS
 
     async def _take(self, batch: Batch) -> None:
         await self._fleet.start()
@@ -117,13 +131,8 @@ class IngestAgent:
     async def _sweep(self, batch: Batch) -> None:
         """Look at the meters that may have fallen silent, or whose forecast came after their readings."""
         self._sweep_after = time.monotonic() + _SWEEP_SECONDS
-        if lost := await self._lost_from(batch):
-            batch.read_again = batch.starts | lost
-            return
         fleet_time = await self._fleet.exchange(batch)
-        shards = [
-            self.store.shards[each] for each in batch.owned(self.context.topic(Topic.READINGS_30), SHARDS)
-        ]
+        shards = self._owned_shards(batch)
         replies = await self.store.run(
             ("ZRANGEBYSCORE", shard.due, 0, fleet_time, "LIMIT", 0, _DUE_A_SHARD) for shard in shards
         )
@@ -145,7 +154,6 @@ class IngestAgent:
             loaded.commit.write_many("ZREM", loaded.shard.due, list(failed))
 
         await self._publish(await step_meters(self.store, due, self.rules, look))
-        await self.context.flush(await outbox.unsent(self.store, [*shards]))
         if any(len(own) == _DUE_A_SHARD for own in due.values()):
             batch.hurry, self._sweep_after = True, 0.0
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import secrets
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 
 from streams.messages.outputs import Outgoing
 from streams.store.commit import OUTBOX_ENTRY, id_after
@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 # A lease keeps two workers from sending the same entries. If its holder dies, they are sent again.
 _LEASE_MILLISECONDS = 3000
 _ENTRIES_A_CLAIM = 16
+# How often an agent looks for messages that nobody is sending.
+CHECK_SECONDS = 2.0
 _SLOTS_A_ROUND = 16
 
 _CLAIM = f"""#!lua flags=allow-oom
@@ -62,7 +64,7 @@ async def clear(store: Store, holder: str, sent: list[tuple[Slot, bytes]]) -> No
     )
 
 
-async def unsent(store: Store, slots: list[Slot]) -> list[Slot]:
+async def unsent(store: Store, slots: Sequence[Slot]) -> list[Slot]:
     """The slots with messages that nobody is sending: left by a crash, or by `import`."""
     replies = await store.run(
         command for slot in slots for command in (("XLEN", slot.outbox), ("EXISTS", slot.key("lease")))

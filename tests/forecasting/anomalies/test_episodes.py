@@ -1,7 +1,6 @@
 """An episode opens once and closes once, however its readings arrive."""
 
 from datetime import date
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -107,9 +106,7 @@ def test_an_episode_lasts_through_a_change_of_zone(zone, prompt):
         meter.take_with(watch, readings[20:60])
     for reading in readings[20 if prompt else 60 :]:
         meter.take(reading)
-    # London's winter day is the same as UTC's, so the take step cannot tell that its watch is the old one.
-    edges = [meter.at(14, hour) for hour in ((4, 10, 18) if zone == "Europe/London" else (4, 18))]
-    assert meter.episodes() == [("high", start, end) for start, end in pairwise(edges)]
+    assert meter.episodes() == [("high", meter.at(14, 4), meter.at(14, 18))]
 
 
 def test_an_episode_lasts_through_a_revised_forecast():
