@@ -1,0 +1,89 @@
+"""A fleet of any size with a year of state a meter: copies of some simulated homes, written into Redis."""
+
+import json
+from copy import deepcopy
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from forecasting.groups.ledger import Ledger
+from forecasting.groups.placement import Placement
+from forecasting.meter.calendar import day_bounds
+from forecasting.meter.history import book_forecast
+from forecasting.meter.importing import import_series
+from forecasting.meter.live import Rules, Taken, new_live
+from forecasting.meter.offline import OfflineFleet, OfflineMeter
+from forecasting.meter.series import Series
+from forecasting.models.catalog import model_named
+from streams.demo.fleet import FIRST_DAY, simulate_fleet
+from streams.store.keys import SHARDS, Shard, shard_of
+from streams.store.meters import HISTORY, LEDGER, LIVE, WATCH
+
+YEAR_DAYS = 365
+METERS_A_FEEDER = 100
+_HOMES = 97
+
+
+@dataclass(frozen=True)
+class Homes:
+    """Each home's state after a year, and its (homes, intervals) readings from `start` on."""
+
+    meters: list[OfflineMeter]
+    start: int
+    kwh: np.ndarray
+    year_kwh: np.ndarray
+
+
+def simulate_homes(open_intervals=0, days_to_come=8):
+    """`open_intervals` of the day after that year are in the state too."""
+    block = simulate_fleet(_HOMES, 0, YEAR_DAYS + days_to_come, timezone="UTC").homes
+    kwh, known = block.kwh.astype(float).round(3), 48 * YEAR_DAYS + open_intervals
+    rules = Rules(importing=True)
+    fleet, taken = OfflineFleet(model_named("combined"), rules), Taken()
+    for meter, own in zip(block.meters, kwh, strict=True):
+        columns = (np.full(known, 30), own[:known], np.full(known, np.nan), np.zeros(known, bool))
+        fleet.meters[meter.meter_id] = OfflineMeter(live := new_live(rules))
+        import_series(Series(meter.meter_id, block.epoch_seconds[:known], *columns), live, rules, taken)
+        live.heard = live.newest
+    fleet.close(taken)
+    start = day_bounds("UTC", FIRST_DAY.toordinal()).start + 1800 * known
+    return Homes(list(fleet.meters.values()), start, kwh[:, known:], kwh[:, :known])
+
+
+def meter_id(number):
+    return f"meter-{number:08}"
+
+
+def write_fleet(redis, prefix, homes, count):
+    """Meter n is a copy of home n mod 97, on feeder n div 100, of which 100 make a substation."""
+    shards = [Shard(prefix, number) for number in range(SHARDS)]
+    copies = [deepcopy(meter) for meter in homes.meters]
+    for first in range(0, count, 5000):
+        pipeline, ledger = redis.pipeline(transaction=False), Ledger()
+        for number in range(first, min(count, first + 5000)):
+            name, meter, feeder = meter_id(number), copies[number % _HOMES], number // METERS_A_FEEDER
+            stays = [(0, Placement(f"substation-{feeder // 100}/feeder-{feeder}", "residential").key)]
+            history, shard = msgspec.structs.replace(meter.history, stays=stays), shards[shard_of(name)]
+            pipeline.hset(shard.live, name, LIVE.encode(msgspec.structs.replace(meter.live, stays=stays)))
+            pipeline.hset(shard.history, name, HISTORY.encode(history))
+            pipeline.hset(shard.watch, name, WATCH.encode(meter.watch))
+            pipeline.zadd(shard.due, {name: homes.start + 30 * 3600})
+            pipeline.zadd(shard.meter_index, {name: 0})
+            ledger.book_membership(stays)
+            book_forecast(history, ledger, 1)
+        pipeline.xadd(shards[first // 5000 % SHARDS].ledger, {"": LEDGER.encode(ledger.entries())})
+        pipeline.execute()
+
+
+def readings(homes, count, intervals, size=1):
+    """(key, value) of each message, with the meters interleaved. `intervals` count from `homes.start`."""
+    for interval in intervals:
+        timestamp = np.datetime_as_string(np.datetime64(homes.start + 1800 * interval, "s"), timezone="UTC")
+        values = homes.kwh[:, interval : interval + size].tolist()
+        tails = [
+            f'","timestamp":"{timestamp}","kwh":{json.dumps(own if size > 1 else own[0])}}}' for own in values
+        ]
+        for number in range(count):
+            name = meter_id(number)
+            yield name, '{"meter_id":"' + name + tails[number % _HOMES]

@@ -1,0 +1,58 @@
+"""Measures the time from sending a reading to receiving its flag, from outside."""
+
+import json
+import threading
+import time
+
+import numpy as np
+from confluent_kafka import Consumer, Producer, TopicPartition
+
+from benchmarks.service.rig import PARTITIONS
+
+_A_SECOND = 20
+
+
+class Probes(threading.Thread):
+    """While it is entered, it sends new meters a plain reading and an implausible one, in one message."""
+
+    def __init__(self, rig, timestamp):
+        super().__init__(daemon=True)
+        self._rig, self._timestamp, self._done = rig, timestamp, threading.Event()
+        self._sent_at, self.seconds = {}, []
+        connection = {"bootstrap.servers": rig.broker.address}
+        self._producer = Producer(connection | {"linger.ms": 0})
+        self._consumer = Consumer(
+            connection | {"group.id": "probes", "enable.auto.commit": False, "fetch.wait.max.ms": 100}
+        )
+        flags = [TopicPartition(f"{rig.prefix}.anomalies", each) for each in range(PARTITIONS)]
+        for partition in flags:
+            partition.offset = self._consumer.get_watermark_offsets(partition, 60)[1]
+        self._consumer.assign(flags)
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self._done.set()
+        self.join(120)
+        assert not self._sent_at, f"{len(self._sent_at)} probes got no flag"
+        self._consumer.close()
+
+    def run(self):
+        next_at = time.monotonic()
+        while self._sent_at or not self._done.is_set():
+            if time.monotonic() >= next_at and not self._done.is_set():
+                name, next_at = f"probe-{time.time_ns()}", next_at + 1 / _A_SECOND
+                self._sent_at[name] = time.monotonic()
+                reading = {"meter_id": name, "timestamp": self._timestamp, "kwh": [0.2, 23_944]}
+                self._producer.produce(self._rig.topic, json.dumps(reading), name)
+                self._producer.poll(0)
+            if (flag := self._consumer.poll(0.01)) and (
+                sent_at := self._sent_at.pop(flag.key().decode(), None)
+            ):
+                self.seconds.append(time.monotonic() - sent_at)
+
+    def __str__(self):
+        median, worst = np.percentile(self.seconds, (50, 99))
+        return f"median {median:.2f} s, 99th percentile {worst:.2f} s, of {len(self.seconds):,} flags"

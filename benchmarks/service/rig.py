@@ -1,0 +1,130 @@
+"""Apache Kafka, Redis and workers for a benchmark, and the means to measure them. Linux only."""
+
+import asyncio
+import os
+import signal
+import time
+import uuid
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from confluent_kafka import Consumer, Producer, TopicPartition
+
+from streams.embedded.worker import start_worker
+from streams.kafka.topics import ensure_topics
+from streams.settings import load_settings
+from streams.store.group_pages import GroupSlot
+from streams.store.keys import SHARDS, Shard
+from tests.servers.brokers import ApacheKafka
+from tests.servers.redis_servers import RedisNode
+
+PARTITIONS = 12
+# Long enough to hold a consumer still while its backlog is produced.
+SESSION_SECONDS = 120
+
+
+def cpu_seconds(*processes):
+    fields = [Path(f"/proc/{each.pid}/stat").read_text().rpartition(")")[2].split() for each in processes]
+    return sum(int(own[11]) + int(own[12]) for own in fields) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_megabytes(process):
+    return int(Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
+@contextmanager
+def held_still(*processes):
+    for process in processes:
+        process.send_signal(signal.SIGSTOP)
+    yield
+    for process in processes:
+        process.send_signal(signal.SIGCONT)
+
+
+@contextmanager
+def servers(redis_arguments=()):
+    with (
+        ApacheKafka(java_options=("-Xmx768m", "-XX:+UseSerialGC")) as broker,
+        RedisNode(redis_arguments) as redis,
+    ):
+        yield broker, redis
+
+
+class Rig(ExitStack):
+    """One installation, under a prefix of its own. Leaving it ends its processes and empties Redis."""
+
+    def __init__(self, broker, redis_server):
+        super().__init__()
+        self.broker, self.redis_server, self.redis = broker, redis_server, redis_server.client()
+        self.prefix = f"bench{uuid.uuid4().hex[:4]}"
+        self.topic = f"{self.prefix}.readings.30min"
+        self.given = {"kafka": broker.address, "redis": redis_server.url, "prefix": self.prefix}
+        asyncio.run(ensure_topics(load_settings(**self.given, partitions=PARTITIONS)))
+        self.producer = Producer({"bootstrap.servers": broker.address, "linger.ms": 5})
+        self.processes = []
+        self._onlookers = {}
+        self.callback(self.redis.flushall)
+
+    def variables(self):
+        given = self.given | {"session_timeout": SESSION_SECONDS}
+        return {f"METERCAST_{name.upper()}": str(value) for name, value in given.items()}
+
+    def start(self, process, ready):
+        self.processes.append(self.enter_context(process))
+        process.wait_until(lambda: ready in process.output(), 300)
+        return process
+
+    def worker(self, *roles):
+        return self.start(
+            start_worker(self.variables(), [f"--role={role}" for role in roles]), "ready to work"
+        )
+
+    def produce(self, messages, a_second=None):
+        started, count = time.monotonic(), 0
+        for count, (key, value) in enumerate(messages, 1):
+            self.producer.produce(self.topic, value, key)
+            if count % 200 == 0:
+                self.producer.poll(0)
+                while len(self.producer) > 50_000:
+                    self.producer.poll(0.01)
+                if a_second:
+                    time.sleep(max(0, started + count / a_second - time.monotonic()))
+        self.producer.flush()
+        return count
+
+    def lag(self, group):
+        onlooker = self._onlooker(group)
+        committed = onlooker.committed([TopicPartition(self.topic, each) for each in range(PARTITIONS)], 60)
+        return self.count("readings.30min") - sum(max(0, each.offset) for each in committed)
+
+    def count(self, topic):
+        partitions = (TopicPartition(f"{self.prefix}.{topic}", each) for each in range(PARTITIONS))
+        return sum(self._onlooker(self.prefix).get_watermark_offsets(each, 60)[1] for each in partitions)
+
+    def _onlooker(self, group):
+        if group not in self._onlookers:
+            self._onlookers[group] = Consumer({"bootstrap.servers": self.broker.address, "group.id": group})
+            self.callback(self._onlookers[group].close)
+        return self._onlookers[group]
+
+    def queued(self, *kinds):
+        pipeline = self.redis.pipeline(transaction=False)
+        for slot in (*(Shard(self.prefix, number) for number in range(SHARDS)), GroupSlot(self.prefix)):
+            for kind in kinds:
+                pipeline.xlen(slot.key(kind))
+        return sum(pipeline.execute())
+
+    def wait_while(self, busy, every_seconds=0.25):
+        while busy():
+            for process in self.processes:
+                process.check()
+            time.sleep(every_seconds)
+
+    def wait_for_ingest(self, group=None):
+        self.wait_while(lambda: self.lag(group or self.prefix))
+
+    def wait_for_queues(self, *kinds):
+        self.wait_while(lambda: self.queued(*kinds, "outbox"))
+
+    def megabytes_in_redis(self):
+        return self.redis.info("memory")["used_memory"] / 1e6
