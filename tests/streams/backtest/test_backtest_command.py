@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from forecasting.models.catalog import MODEL_NAMES
 from forecasting.models.mean7 import Mean7
 from streams.cli.main import main
 from streams.demo.fleet import simulate_fleet
@@ -44,7 +45,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 def table_of(printed):
     rows = [line.split() for line in printed.splitlines() if line[:2] in ("1 ", "2 ", "3 ")]
-    return {(int(row[0]), row[1]): [float(cell) for cell in row[2:]] for row in rows if row[2][0].isdigit()}
+    return {(int(row[0]), row[1]): [float(cell) for cell in row[2:]] for row in rows if row[1] in MODEL_NAMES}
 
 
 def test_all_models_are_shown_by_day_and_every_reading_gets_a_forecast_even_after_gaps(run, readings):
