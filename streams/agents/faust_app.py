@@ -92,10 +92,12 @@ async def _cycle(feed: Feed, channel: Any, agent: Agent, context: Context, hurry
         context.health.joining.add(agent.role)
     elif agent.role in context.health.joining:
         context.health.joining.remove(agent.role)
-        log.info("the %s role has %d partitions", agent.role, len(batch.logs))
-    metrics.LAG.labels(agent.role).set(len(batch.records) + sum(filter(None, batch.backlog.values())))
+        log.info("the %s role has joined its group; partitions: %d", agent.role, len(batch.logs))
+    lag, backlog = metrics.LAG.labels(agent.role), sum(filter(None, batch.backlog.values()))
+    lag.set(backlog + len(batch.records))
     await channel.put(batch)
     await batch.acknowledged.wait()
+    lag.set(backlog)
     if not batch.hurry:
         await asyncio.sleep(started + _SHORTEST_CYCLE_SECONDS - time.monotonic())
     return batch.hurry

@@ -48,7 +48,7 @@ def check(payload):
 
 if __name__ == "__main__":
     corpus = Path(sys.argv[1])
-    corpus.mkdir(exist_ok=True)
+    corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(SEEDS):
         (corpus / f"seed-{number}").write_bytes(seed)
     atheris.Setup(sys.argv, check)
