@@ -16,7 +16,10 @@ ERROR_DAYS = 28
 
 _SAMPLE = 12
 _SAMPLE_RANKS = (np.arange(_SAMPLE) + 0.5) / _SAMPLE
-_LEVELS = np.array([0.095, 0.5, 0.905])
+# The share of loads that should fall outside the band. After days with more the percentiles move apart,
+# and after days with fewer together, as in adaptive conformal inference. The newest day counts most.
+_OUTSIDE, _LEAST_OUTSIDE, _MOST_OUTSIDE = 0.2, 0.04, 0.5
+_FEEDBACK = 0.2 * 0.9 ** np.arange(ERROR_DAYS)
 # Until a group has this many days of errors, the rest are taken to be of the usual size.
 _LEAST_DAYS = 3
 _USUAL_ERRORS = np.array([-1.7, -1.2, -0.85, -0.6, -0.35, -0.1, 0.1, 0.35, 0.6, 0.85, 1.2, 1.7])
@@ -30,33 +33,41 @@ def error_scale(mean_kwh: Floats, meters: Floats) -> Floats:
     return scale
 
 
-def sample_of(errors: list[Floats]) -> bytes:
-    """Evenly spaced ranks of one day's scaled errors, for each day ahead. NaN where there were too few."""
-    sample = np.full((HORIZON_DAYS, _SAMPLE), np.nan, "<f2")
+def sample_of(errors: list[Floats], levels: list[float]) -> bytes:
+    """For each day ahead: evenly spaced ranks of one day's scaled errors, then the share outside `levels`.
+
+    NaN where there were too few.
+    """
+    sample = np.full((HORIZON_DAYS, _SAMPLE + 1), np.nan, "<f2")
     for ahead, own in enumerate(errors):
         if len(own) >= _SAMPLE:
-            sample[ahead] = _ranked(np.sort(own), _SAMPLE_RANKS).clip(-6e4, 6e4)
+            low, _, high = levels[3 * ahead : 3 * ahead + 3]
+            sample[ahead, :_SAMPLE] = _ranked(np.sort(own), _SAMPLE_RANKS).clip(-6e4, 6e4)
+            sample[ahead, _SAMPLE] = np.count_nonzero((own < low) | (own > high)) / len(own)
     return sample.tobytes()
 
 
 def error_levels(samples: Mapping[int, bytes], day: int) -> list[float]:
     """The three levels for each day ahead, from the days before `day` alone."""
-    recent = b"".join([sample for each, sample in samples.items() if day - ERROR_DAYS <= each < day])
-    errors = np.frombuffer(recent, "<f2").astype(np.float64).reshape(-1, HORIZON_DAYS, _SAMPLE)
+    recent = b"".join([samples.get(each, b"") for each in range(day - 1, day - 1 - ERROR_DAYS, -1)])
+    days = np.frombuffer(recent, "<f2").astype(np.float64).reshape(-1, HORIZON_DAYS, _SAMPLE + 1)
     levels: list[float] = []
     filler = _USUAL_ERRORS
     for ahead in range(HORIZON_DAYS):
-        known = errors[~np.isnan(errors[:, ahead, 0]), ahead]
-        pooled = np.sort(np.concatenate([known.reshape(-1), *[filler] * (_LEAST_DAYS - len(known))]))
-        levels += _ranked(pooled, _LEVELS).round(3).tolist()
-        if len(known):
+        known = days[~np.isnan(days[:, ahead, 0]), ahead]
+        errors, missed = known[:, :_SAMPLE].reshape(-1), known[:, _SAMPLE]
+        pooled = np.sort(np.concatenate([errors, *[filler] * (_LEAST_DAYS - len(known))]))
+        outside = _OUTSIDE + float(_FEEDBACK[: len(known)] @ (_OUTSIDE - missed))
+        tail = min(max(outside, _LEAST_OUTSIDE), _MOST_OUTSIDE) / 2
+        levels += _ranked(pooled, np.array([tail, 0.5, 1 - tail])).round(3).tolist()
+        if 0 < len(known) <= _LEAST_DAYS:
             filler = _ranked(pooled, _SAMPLE_RANKS)
     return levels
 
 
 def band(mean_kwh: Floats, meters: Floats, days_ahead: Ints, levels: list[float]) -> Floats:
     """(3, slots): p10, p50 and p90. They go below zero only where the mean does on some slot."""
-    errors = np.array(levels).reshape(HORIZON_DAYS, len(_LEVELS))[days_ahead].T
+    errors = np.array(levels).reshape(HORIZON_DAYS, 3)[days_ahead].T
     curves: Floats = mean_kwh + errors * error_scale(mean_kwh, meters) * (meters > 0)
     return curves if mean_kwh.min() < 0 else np.maximum(curves, 0)
 

@@ -168,7 +168,8 @@ def _learn_errors(book: Book, errors: Errors, days: list[int]) -> Paged[None]:
         made = [_with_total(forecast_sums(book, day - ahead, slots), slots) for ahead in range(HORIZON_DAYS)]
         for name, loads in _with_total(loads_over(book, slots), slots, len(Row)).items():
             scaled = [_scaled_errors(loads, each[name]) if name in each else np.empty(0) for each in made]
-            errors.setdefault(name, {})[day] = sample_of(scaled)
+            samples = errors.setdefault(name, {})
+            samples[day] = sample_of(scaled, error_levels(samples, day))
         book.put(_ERRORS, errors)
 
 
