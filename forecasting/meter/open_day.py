@@ -2,7 +2,7 @@
 
 from forecasting.anomalies.anomaly import Anomaly
 from forecasting.anomalies.detector import scan
-from forecasting.groups.placement import placed_at
+from forecasting.groups.placement import UNPLACED, placed_at
 from forecasting.meter.calendar import Bounds, day_at
 from forecasting.meter.day import IS_COUNTED, Day, Interval
 from forecasting.meter.live import Handover, Live, Taken
@@ -114,7 +114,9 @@ class OpenDay:
         live = self.live
         if not live.closed_day:
             live.closed_day = bounds.day - 1
-            self.taken.ledger.book_membership(live.stays)
+            # A meter that has been placed is a member already.
+            if live.stays == UNPLACED:
+                self.taken.ledger.book_membership(live.stays)
         if live.today and bounds.day > live.today.day:
             self.close_through(live.today.day)
         if bounds.day > live.closed_day + 1:

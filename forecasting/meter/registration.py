@@ -60,7 +60,7 @@ def forget_meter(meter_id: str, live: Live, taken: Taken) -> None:
 
 
 def _book(live: Live, taken: Taken, sign: int) -> None:
-    if live.closed_day:
+    if live.closed_day or live.stays != UNPLACED:
         taken.ledger.book_membership(live.stays, sign)
     if live.today:
         taken.ledger.book_day(live.stays, live.today, sign)

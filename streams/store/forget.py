@@ -7,6 +7,7 @@ from forecasting.models.catalog import model_named
 from streams.settings import Settings
 from streams.store.anomaly_views import recent_anomalies_of
 from streams.store.connection import Store, open_store
+from streams.store.group_catch_up import catch_up
 from streams.store.histories import Closer
 from streams.store.keys import shard_of
 from streams.store.live_records import LiveShard, step_meters
@@ -17,7 +18,10 @@ async def forget_meters(settings: Settings, rules: Rules, meter_ids: list[str]) 
     """Return whether anything was stored of each."""
     async with open_store(settings) as store:
         closer = Closer(store, model_named(settings.model), rules)
-        return {meter_id: await _forget(store, closer, meter_id, rules) for meter_id in meter_ids}
+        found = {meter_id: await _forget(store, closer, meter_id, rules) for meter_id in meter_ids}
+        # Groups hold the ids of their demand-response candidates, and no worker may be there to drop them.
+        await catch_up(store, settings.timezone)
+        return found
 
 
 async def _forget(store: Store, closer: Closer, meter_id: str, rules: Rules) -> bool:

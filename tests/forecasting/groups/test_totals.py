@@ -21,7 +21,7 @@ def test_the_same_reading_twice_totals_one_and_is_published_once():
 def test_a_total_says_that_it_covers_three_of_four_and_is_revised_later():
     grid = Grid()
     for meter_id in "abcd":
-        grid.register(meter_id, "g").send(meter_id, START, 0.5)
+        grid.register(meter_id, "g")
     for meter_id in "abc":
         grid.send(meter_id, START + HALF_HOUR, 1.0)
     early = grid.count().loads("g")[START + HALF_HOUR]
