@@ -18,7 +18,10 @@ from pathlib import Path
 
 import polars as pl
 
-from streams.demo.fleet import simulate_fleet
+from forecasting.meter.calendar import day_bounds
+from streams.demo.fleet import FIRST_DAY, simulate_fleet
+from streams.store.connection import open_store
+from streams.store.group_views import group_loads, list_groups
 from tests.end_to_end import service as driver
 from tests.end_to_end.service import Service
 from tests.servers.brokers import ApacheKafka
@@ -154,15 +157,31 @@ def results_of(service):
             for message in map(json.loads, (each.value for each in service.records(topic)))
         }
 
-    loads = [json.loads(each.value) for each in service.records("group-loads")]
+    async def stored_totals():
+        async with open_store(service.settings) as store:
+            groups = (await list_groups(store, limit=200)).groups
+            days = [start + 86400 * day for day in range(DAYS)]
+            return [
+                load
+                for each in groups
+                for day in days
+                for load in await group_loads(store, each.group, day, day + 86400)
+            ]
+
+    start = day_bounds("UTC", FIRST_DAY.toordinal()).start
+    totals = {
+        (each.group, f"{each.start:%Y-%m-%dT%H:%M:%SZ}"): (each.kwh, each.meters_reporting)
+        for each in service.wait_on(stored_totals())
+    }
+    # How many revisions lead up to a total depends on timing, so only the total itself is looked for.
+    loads = map(json.loads, (each.value for each in service.records("group-loads")))
+    published = {(each["group"], each["start"], each["kwh"], each["meters_reporting"]) for each in loads}
     return {
         "stored readings": service.export(),
         "forecasts": by_id("forecasts"),
         "anomaly messages": by_id("anomalies"),
-        "final group totals": {
-            (each["group"], each.get("class"), each["start"]): (each["kwh"], each["meters_reporting"])
-            for each in loads
-        },
+        "stored group totals": totals,
+        "of those, published": {key: total for key, total in totals.items() if key + total in published},
         "dead letters": by_id("dead-letters"),
     }
 
