@@ -7,6 +7,7 @@ from statistics import median_high
 import msgspec
 
 from forecasting.meter.calendar import DAY_SECONDS
+from forecasting.meter.take import CONFIRMATIONS
 
 _RECENT_MESSAGES = 33
 _KNOWN_METERS = 64
@@ -55,12 +56,13 @@ class FleetClock:
 
     def _observe_ahead(self, meter_id: str, end: float, readings: int) -> None:
         self.settle()
+        if self._ahead.get(meter_id) == end:
+            return
         self._ahead[meter_id] = end
         self._unopposed += readings
-        if (
-            2 * len(self._ahead) > max(self.voters, 2 * (not self._known))
-            or self._unopposed >= _UNOPPOSED_READINGS
-        ):
+        # One meter is most of the fleet only if it is all of it, and has confirmed its own jump.
+        believed = len(self._ahead) > 1 or (meter_id in self._known and self._unopposed >= CONFIRMATIONS)
+        if (believed and 2 * len(self._ahead) > self.voters) or self._unopposed >= _UNOPPOSED_READINGS:
             if 2 * len(self._ahead) <= self.voters:
                 self._known = {}
             self._recent.clear()

@@ -105,3 +105,19 @@ def test_fleet_time_is_the_slowest_backlog_and_follows_the_wall_clock_only_on_li
     assert fleet_time([partition(40), partition(90, voters=1)], wall) == 40 * DAY
     assert fleet_time([partition(99, live=True)], wall) == wall
     assert fleet_time([partition(40), partition(0, backlog=True, voters=0)], wall) == 0
+
+
+@pytest.mark.parametrize("wrong", ["only", "newcomer"])
+def test_one_wrong_reading_does_not_move_the_time_of_a_fleet_of_one(wrong):
+    clock = FleetClock()
+    before = tick(clock, ["only"], START, 48)
+    for _ in range(3):
+        assert tick(clock, [wrong], START + 200 * DAY) == before
+
+
+def test_a_fleet_of_one_follows_its_own_confirmed_jump_but_not_a_newcomers():
+    clock = FleetClock()
+    before = tick(clock, ["only"], START, 48)
+    assert tick(clock, ["newcomer"], START + 200 * DAY, 48) == before
+    tick(clock, ["only"], START + DAY)
+    assert tick(clock, ["only"], START + 9 * DAY, 3) == START + 9 * DAY + 3 * HALF_HOUR
