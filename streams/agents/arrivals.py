@@ -1,7 +1,9 @@
 """Decodes a batch of the ingest agent's records, and sorts what they hold by shard and meter."""
 
+import heapq
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from forecasting.meter.fleet_time import FleetClock
 from forecasting.meter.reading import Reading
@@ -86,9 +88,27 @@ def decode_reading_records(
     clock.settle()
     shards: dict[int, dict[str, list[Reading]]] = defaultdict(dict)
     for meter_id, readings in by_meter.items():
-        shards[shard_of(meter_id)][meter_id] = readings
+        in_order = len(readings) == 1 or all(a.timestamp <= b.timestamp for a, b in pairwise(readings))
+        shards[shard_of(meter_id)][meter_id] = readings if in_order else _as_sent(readings, arrivals)
     arrivals.readings = dict(shards)
     return arrivals
+
+
+def _as_sent(readings: list[Reading], arrivals: Arrivals) -> list[Reading]:
+    """One meter's readings, merged over partitions. Each partition's own order holds.
+
+    Kafka stamps whole milliseconds, and a producer can spread weeks of a meter over the partitions in one.
+    Within it the readings' own time decides, or else days would be skipped and the window left behind.
+    """
+    by_partition: dict[tuple[str, int], list[Reading]] = defaultdict(list)
+    for reading in readings:
+        record = arrivals.record_of(reading.origin or 0)
+        by_partition[record.topic, record.partition].append(reading)
+
+    def sent_at(reading: Reading) -> tuple[int, float]:
+        return arrivals.record_of(reading.origin or 0).timestamp, reading.timestamp
+
+    return list(heapq.merge(*by_partition.values(), key=sent_at))
 
 
 def decode_registry_records(records: list[Record]) -> Arrivals:
