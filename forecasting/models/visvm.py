@@ -13,9 +13,10 @@ from forecasting.models.svm.model import SvmModel
 from forecasting.models.svm.rbf_svr import RbfSvr
 from forecasting.models.svm.state_prediction import steadied
 
-# A slot is predicted to be excited above this chance. It is over a half because a peak wrongly fetched
+# A half hour is predicted to be excited above this chance. It is over a half because a peak wrongly fetched
 # from hours away costs more than one missed.
 _EXCITED_ABOVE = 0.6
+_HALF_HOURS = 48
 
 
 def visvm() -> SvmModel:
@@ -31,10 +32,15 @@ def variable_inputs(loads: Floats, states: Bools, chances: Floats) -> Floats:
 
     The products let the weights move with the state. Base loads repeat closely and excited ones do not,
     and one set of weights for both gives up most of what the search gains.
+
+    Quarter-hourly meters keep the paper's chances and its likelier state. Most are businesses, whose
+    weekends and sharp starts steadying would blur.
     """
-    chances = steadied(chances, states)
+    excited_above = 0.5
+    if chances.shape[2] == _HALF_HOURS:
+        chances, excited_above = steadied(chances, states), _EXCITED_ABOVE
     inputs = np.empty((2 * INPUT_DAYS + 2, *chances.shape))
-    searched = loads_in_same_state(loads, states, chances > _EXCITED_ABOVE)
+    searched = loads_in_same_state(loads, states, chances > excited_above)
     np.multiply(searched, chances, out=inputs[:INPUT_DAYS])
     np.subtract(searched, inputs[:INPUT_DAYS], out=inputs[INPUT_DAYS:-2])
     inputs[-2], inputs[-1] = chances, 1.0

@@ -17,6 +17,7 @@ from forecasting.models.bands import band_offsets
 from forecasting.models.fallback import fallback_prediction
 from forecasting.models.interface import HORIZON_DAYS, Outcome, Past, Prediction
 from forecasting.models.refits import refit_is_due
+from forecasting.models.svm.gaps import with_median_gaps
 from forecasting.models.svm.input_search import INPUT_DAYS
 from forecasting.models.svm.linear_svr import weighted_sum
 from forecasting.models.svm.mean_from_median import mean_terms
@@ -37,6 +38,7 @@ class SvmModel:
     svr: Svr
 
     def forecast(self, pasts: Sequence[Past], memories: Sequence[bytes], pool: bytes | None) -> list[Outcome]:
+        pasts = [with_median_gaps(past) for past in pasts]
         outcomes: dict[int, Outcome] = {}
         fitted: dict[int, list[tuple[int, bytes]]] = defaultdict(list)
         for index, (past, stored) in enumerate(zip(pasts, memories, strict=True)):

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from statistics import median_low
 
 import numpy as np
 import pytest
@@ -7,9 +8,11 @@ from hypothesis.extra.numpy import arrays
 
 from forecasting.errors import BadInput
 from forecasting.models.catalog import model_named
+from forecasting.models.svm.gaps import with_median_gaps
 from forecasting.models.svm.input_search import loads_at_same_slot, loads_in_same_state
 from forecasting.models.svm.memory import records_of
 from forecasting.models.svm.state_prediction import count_outcomes, excited_chances, patterns_from
+from forecasting.models.svm.training import trained
 from tests.forecasting.models.pasts import FIRST_DAY, business, curves_of, follow, forecast, home, past_of
 
 VISVM = model_named("visvm")
@@ -83,8 +86,36 @@ def test_filled_slots_are_not_targets():
     # The last day is an input of no other, so only as a target could it move the fit.
     loads = home(50)
     loads[-1] = np.nan
-    low, high = (forecast(VISVM, past_of(loads, fill=fill)).memory for fill in (0.0, 50.0))
+    low, high = (trained(past_of(loads, fill=fill), 0, VISVM.inputs, VISVM.svr, None) for fill in (0.0, 50.0))
+    assert low
     assert low == high
+
+
+@given(arrays(bool, (30, 3)))
+def test_a_gap_takes_the_median_of_its_weekday_and_the_past_is_left_alone(missing):
+    loads = np.where(missing, np.nan, home(30)[:, 36:39])
+    past = past_of(loads, fill=50.0)
+    filled = with_median_gaps(past)
+    for day, slot in np.argwhere(missing):
+        seen = loads[day % 7 :: 7, slot][~missing[day % 7 :: 7, slot]]
+        assert filled.loads[day, slot] == (median_low(seen) if len(seen) else 50.0)
+    np.testing.assert_array_equal(filled.loads[~missing], loads[~missing])
+    np.testing.assert_array_equal(filled.states, filled.loads > past.threshold_kwh)
+    assert (past.loads[missing] == 50.0).all()
+
+
+def test_days_without_readings_do_not_raise_the_median():
+    loads = home(70)
+    before = forecast(VISVM, past_of(loads)).prediction.p50
+    loads[-6:] = np.nan
+    assert forecast(VISVM, past_of(loads)).prediction.p50.mean() < 1.05 * before.mean()
+
+
+@pytest.mark.parametrize(("slots", "is_steadied"), [(48, True), (96, False)])
+def test_only_half_hourly_chances_are_steadied(slots, is_steadied):
+    loads = home(14, slots=slots)[None]
+    chances = np.random.default_rng(0).random((1, 1, slots))
+    assert (VISVM.inputs(loads, loads > 0.3, chances)[-2] != chances).any() == is_steadied
 
 
 def test_after_a_lasting_change_it_is_fitted_on_the_days_since():
