@@ -1,5 +1,6 @@
 """VISVM beside the same SVM with fixed inputs, on the test windows: python -m benchmarks.visvm
 
+The history, warm-up and holidays are those of `metercast backtest` with its defaults.
 Needs METERCAST_DATASETS. Exits with 1 unless VISVM's MPPE on the London homes is 0.17 points lower.
 """
 
@@ -12,7 +13,9 @@ from sklearn.svm import SVR
 
 from benchmarks.accuracy_data import data_sets
 from benchmarks.timed_backtest import print_scores, timed_backtest
+from forecasting.evaluation.plan import Plan
 from forecasting.evaluation.scores import Sum, in_use
+from forecasting.meter.live import Rules
 from forecasting.models.catalog import model_named
 from forecasting.models.fixed_svm import fixed_inputs
 from forecasting.models.svm.input_search import loads_in_same_state
@@ -25,8 +28,8 @@ from streams.files.options import ReadOptions
 from streams.files.reader import read_meter_files
 
 TARGET_POINTS = 0.17
-# All that a fit at the start of the warm-up can see.
-HISTORY_DAYS = 85
+# All that a fit at the start of a tuning run can see.
+TUNING_HISTORY_DAYS = 85
 C_FACTORS = (1, 5, 25)
 
 
@@ -37,12 +40,16 @@ def search_alone(loads, states, chances):
 
 def chances_alone(loads, states, chances):
     """VISVM's weights that move with the state, on fixed inputs."""
-    lags, chances = fixed_inputs(loads, states, chances)[:-1], steadied(chances, states)
+    lags = fixed_inputs(loads, states, chances)[:-1]
+    chances = steadied(chances, states) if chances.shape[2] == 48 else chances
     return np.concatenate([lags * chances, lags * (1 - chances), [chances, np.ones_like(chances)]])
 
 
-def compared_models():
-    names = ("visvm", "fixed-svm", "visvm-rbf", "fixed-svm-rbf", "mean7")
+def compared_models(variants):
+    names = ("visvm", "fixed-svm", "mean7")
+    if not variants:
+        return {name: model_named(name) for name in names}
+    names += ("visvm-rbf", "fixed-svm-rbf")
     parts = {"search alone": search_alone, "chances alone": chances_alone}
     return {name: model_named(name) for name in names} | {
         label: SvmModel(label, rule, LinearSvr()) for label, rule in parts.items()
@@ -68,6 +75,7 @@ def print_gain(tally):
     gains = mppe[:, 1] - mppe[:, 0]
     spread = f" ± {gains.std(ddof=1) / len(gains) ** 0.5:.2f}" if len(gains) > 1 else ""
     print(f"  VISVM gains {gains.mean():.2f}{spread} points, and wins on {(gains > 0).sum()} of {len(gains)}")
+    print(f"  by meter: median {np.median(gains):.2f}, least {gains.min():.2f}, most {gains.max():.2f}")
     return gains.mean()
 
 
@@ -94,6 +102,9 @@ def main():
     parser.add_argument(
         "--tune", action="store_true", help="try each model's C on the 28 days before the window"
     )
+    parser.add_argument(
+        "--variants", action="store_true", help="add the RBF kernels, and VISVM with parts taken away"
+    )
     options = parser.parse_args()
     missed = False
     for name, data_set in data_sets().items():
@@ -103,11 +114,20 @@ def main():
         if options.tune:
             print_scores(
                 name,
-                *timed_backtest(data_set, tuning_models(), first_day - 28, first_day - 1, HISTORY_DAYS, 3),
+                *timed_backtest(
+                    data_set, tuning_models(), first_day - 28, first_day - 1, TUNING_HISTORY_DAYS, 3
+                ),
             )
             continue
+        models = compared_models(options.variants)
+        default = Plan(models, Rules(), first_day, last_day)
         tally, milliseconds = timed_backtest(
-            data_set, compared_models(), first_day, last_day, HISTORY_DAYS, 14
+            replace(data_set, country=default.rules.country),
+            models,
+            first_day,
+            last_day,
+            default.rules.history_days,
+            default.warm_up_days,
         )
         print_scores(name, tally, milliseconds)
         gain = print_gain(tally)
