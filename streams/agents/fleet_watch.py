@@ -2,15 +2,18 @@
 
 import time
 from collections import deque
+from collections.abc import Collection
+from itertools import chain
 from statistics import median_high
 
 import msgspec
 
+from forecasting.meter.calendar import HOUR_SECONDS
 from forecasting.meter.fleet_time import FleetClock, PartitionTime, fleet_time
 from streams import metrics
+from streams.agents.arrivals import Arrivals
 from streams.agents.context import Context, rules_of
 from streams.kafka.batch import Batch, Partition
-from streams.messages.dead_letters import Record
 from streams.store.meters import readable
 from streams.store.records import Codec
 
@@ -43,6 +46,10 @@ class FleetWatch:
         # Each partition's last report, and when it was first seen.
         self._reports: dict[str, tuple[_Report, float]] = {}
         self._samples: deque[tuple[float, float]] = deque()
+        # The partitions that have brought readings since the last report.
+        self._flowing: set[Partition] = set()
+        # The latest that fleet time has been, and how much of that the other workers hold up by themselves.
+        self._reached = self._held_by_others = 0.0
 
     async def start(self) -> None:
         """Go on from the clock that the workers had before."""
@@ -51,15 +58,22 @@ class FleetWatch:
             self.clock.now = fleet_time([report.time for report, _ in self._reports.values()], time.time())
             self._started = True
 
-    def note(self, records: list[Record], times: list[float]) -> None:
-        """Call it after the clock has observed these records."""
+    def note(self, arrivals: Arrivals) -> None:
+        """Call it after the clock has observed these readings, and before they are applied."""
+        records, times = arrivals.records, arrivals.times
         latest = max(0, len(records) - 1000)
         for record, at in zip(records[latest:], times[latest:], strict=True):
             if at:
                 partition = (record.topic, record.partition)
                 self._recent.setdefault(partition, deque(maxlen=_RECENT_RECORDS)).append(at)
+                self._flowing.add(partition)
         if any(times):
             self._live = time.time() - self.clock.now < self._live_seconds
+        if self._held_by_others - self.clock.now > HOUR_SECONDS:
+            # Silence is judged by the whole fleet's time, so these meters were heard at that time too.
+            for meters in arrivals.readings.values():
+                for reading in chain.from_iterable(meters.values()):
+                    reading.fleet_time = max(reading.fleet_time, self._held_by_others)
 
     async def exchange(self, batch: Batch) -> int:
         """Report on the owned partitions, and return fleet time, or 0 while it cannot be told."""
@@ -71,6 +85,7 @@ class FleetWatch:
         reports = {
             _field(each): _Report(self._time_of(each, batch, len(owned)), time.time()) for each in owned
         }
+        self._flowing.clear()
         if reports:
             pairs = [part for field, report in reports.items() for part in (field, _REPORT.encode(report))]
             await self._store.one("HSET", self._key, *pairs)
@@ -80,18 +95,22 @@ class FleetWatch:
         fields = [
             _field((topic, each)) for topic in self._topics for each in range(batch.partition_counts[topic])
         ]
-        fresh = [
-            known[0].time
+        fresh = {
+            each: known[0].time
             for each in fields
             if (known := self._reports.get(each)) and now - known[1] < _STALE_SECONDS
-        ]
-        self._samples.append((now, fleet_time(fresh, time.time()) if len(fresh) == len(fields) else 0.0))
+        }
+        told = len(fresh) == len(fields)
+        self._samples.append((now, fleet_time([*fresh.values()], time.time()) if told else 0.0))
         while len(self._samples) > 1 and now - self._samples[1][0] >= _SETTLE_SECONDS:
             self._samples.popleft()
         settled = (
             int(min(at for _, at in self._samples)) if now - self._samples[0][0] >= _SETTLE_SECONDS else 0
         )
         metrics.FLEET_TIME.set(settled)
+        self._reached = max(self._reached, settled)
+        if told:
+            self._held_by_others = min(self._reached, _time_of_others(fresh, reports))
         return settled
 
     def _time_of(self, partition: Partition, batch: Batch, owned: int) -> PartitionTime:
@@ -102,7 +121,8 @@ class FleetWatch:
             last = known[0].time if known else PartitionTime(backlog, 0, 0, 0, False)
             return msgspec.structs.replace(last, backlog=backlog)
         return PartitionTime(
-            backlog,
+            # While old readings keep coming, their producer has the backlog.
+            backlog or (partition in self._flowing and not self._live),
             median_high(recent) if recent else 0,
             self.clock.now,
             self.clock.voters / owned,
@@ -114,6 +134,19 @@ class FleetWatch:
             report, known = readable(_REPORT, stored), self._reports.get(field.decode())
             if report and (not known or known[0] != report):
                 self._reports[field.decode()] = report, time.monotonic()
+
+
+def _time_of_others(times: dict[str, PartitionTime], own: Collection[str]) -> float:
+    """Fleet time with no backlog, however far back this worker's clock goes. 0 if it has most voters."""
+    return fleet_time(
+        [
+            PartitionTime(False, 0, 0, each.voters, False)
+            if field in own
+            else msgspec.structs.replace(each, backlog=False)
+            for field, each in times.items()
+        ],
+        time.time(),
+    )
 
 
 def _field(partition: Partition) -> str:

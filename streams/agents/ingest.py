@@ -91,7 +91,7 @@ class IngestAgent:
                 arrivals = decode_reading_records(
                     batch.records, self._minutes_of, self._fleet.clock, time.time()
                 )
-                self._fleet.note(batch.records, arrivals.times)
+                self._fleet.note(arrivals)
             else:
                 arrivals = decode_registry_records(batch.records)
             self._decoded = batch, arrivals

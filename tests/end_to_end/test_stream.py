@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import signal
 import time
 
@@ -147,6 +148,20 @@ def test_a_silent_meter_is_flagged_and_forecast_by_fleet_time_and_a_wrong_clock_
 
     running.send(messages(["silent"], [7])[:1])
     assert running.wait_for("anomalies", lambda found: len(found) == 2)[1]["status"] == "closed"
+
+
+def test_a_meter_that_sends_old_readings_to_one_worker_is_not_silent_by_the_clock_of_another(new_service):
+    service = new_service(model="mean7", partitions=2)
+    workers = [service.start_worker("ingest", wait=False) for _ in range(2)]
+    service.wait_until(lambda: all(re.search(r"partitions: [23]\b", each.output()) for each in workers))
+    service.send(messages(["a", "b", "gone"], [17], size=48) + messages("ab", (18, 19), size=12), partition=0)
+    service.wait_for("anomalies")
+
+    service.send(messages(["old"], range(2)), partition=1)
+    service.settle("outbox")
+    # Longer than fleet time takes to settle.
+    time.sleep(7)
+    assert [each["meter_id"] for each in service.messages("anomalies")] == ["gone"]
 
 
 def test_on_live_data_a_total_outage_is_noticed_by_the_wall_clock(new_service):
