@@ -10,8 +10,12 @@ from streams.files.options import ReadOptions
 from streams.files.reader import read_meter_files
 
 
-def read_and_report(files: Sequence[Path], options: ReadOptions) -> MeterData:
+def read_with_progress(files: Sequence[Path], options: ReadOptions) -> MeterData:
     with progress("reading values", None) as advance:
-        data = read_meter_files(files, options, advance)
+        return read_meter_files(files, options, advance)
+
+
+def read_and_report(files: Sequence[Path], options: ReadOptions) -> MeterData:
+    data = read_with_progress(files, options)
     print(*data.summary.lines(), sep="\n", file=sys.stderr)
     return data

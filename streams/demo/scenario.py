@@ -10,10 +10,11 @@ import polars as pl
 
 from forecasting.errors import BadInput
 from forecasting.groups.placement import OVERALL
+from streams.cli.file_reading import read_with_progress
 from streams.demo.faults import Fault, plant_faults
 from streams.demo.fleet import SimulatedMeter, simulate_fleet
 from streams.files.options import ReadOptions
-from streams.files.reader import MeterData, read_meter_files
+from streams.files.reader import MeterData
 from streams.messages.outputs import Outgoing
 from streams.messages.registry import GroupMessage, MeterMessage
 from streams.messages.topics import Topic
@@ -80,7 +81,7 @@ def _limit(group: str, readings: pl.DataFrame) -> tuple[Outgoing, ...]:
 
 def file_scenario(paths: Sequence[Path], options: ReadOptions, country: str | None) -> Scenario:
     """The first meters, over the days on which they have the most readings."""
-    with read_meter_files(paths, options) as data:
+    with read_with_progress(paths, options) as data:
         summary, every_row = data.summary, _first_meters(data)
     rows = every_row.filter(pl.col("timestamp") <= datetime.now(UTC))
     if rows.is_empty():

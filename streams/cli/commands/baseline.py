@@ -1,7 +1,6 @@
 """`metercast baseline`."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -72,8 +71,8 @@ def command(
     from forecasting.groups.baseline import Adjustment, Method, Pick, baseline
     from forecasting.meter.calendar import day_bounds
     from streams.baseline import request, results, sources
+    from streams.cli.file_reading import read_and_report
     from streams.cli.running import run
-    from streams.files.reader import read_meter_files
     from streams.files.writer import TableWriter, check_out_path
     from streams.settings import load_settings
 
@@ -92,8 +91,7 @@ def command(
         raise BadInput("--group reads the service's totals: give it no FILE and no --meter")
 
     if files:
-        with read_meter_files(files, read_options) as data:
-            print(*data.summary.lines(), sep="\n", file=sys.stderr)
+        with read_and_report(files, read_options) as data:
             zone = read_options.timezone or data.summary.timezone or settings.timezone
             source = sources.from_files(data, meter or [], zone)
     elif group is not None:
