@@ -1,7 +1,26 @@
 """Keeps users' text from breaking a line or steering a terminal."""
 
+from collections.abc import Iterable
+
 _ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160))}
 
 
 def escaped(text: str) -> str:
+    """For lines that come in a stream, such as logs: quick, and only control characters change."""
     return text.translate(_ESCAPES)
+
+
+def printable(text: str) -> str:
+    """Also spells out what cannot be seen, such as the no-break space that spoils a file's heading."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def quoted(text: object) -> str:
+    whole = str(text).strip()
+    return f"'{printable(whole[:60])}{'...' if len(whole) > 60 else ''}'"
+
+
+def listed(texts: Iterable[object], most: int = 6) -> str:
+    items = list(texts)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(quoted(item) for item in items[:most]) + more

@@ -10,6 +10,7 @@ from forecasting.arrays import Floats
 from forecasting.groups.baseline import Adjustment, Baseline, Method, Verdict
 from forecasting.meter.calendar import iso_date, iso_time, zone_named
 from streams.baseline.sources import Source
+from streams.plain_text import printable
 
 
 def as_table(result: Baseline) -> pl.DataFrame:
@@ -52,7 +53,7 @@ def as_text(result: Baseline, source: Source, method: Method, notes: list[str]) 
         return f"{label:18}" + "".join(f"{'-' if np.isnan(each) else f'{each:z,.3f}':>14}" for each in values)
 
     curves = result.baseline_kwh, result.actual_kwh, result.baseline_kwh - result.actual_kwh
-    label = "".join(each if each.isprintable() else repr(each)[1:-1] for each in source.label)
+    label = printable(source.label)
     lines = [
         f"Baseline of {label}: {method.pick} {method.x}-of-{method.y} days, in {source.zone}.",
         "",

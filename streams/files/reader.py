@@ -18,7 +18,7 @@ from forecasting.errors import BadInput
 from streams.files.assembly.context import Context
 from streams.files.assembly.steps import assemble
 from streams.files.cells.sources import Source, find_sources
-from streams.files.errors import NoReadings, quoted
+from streams.files.errors import NoReadings
 from streams.files.layouts.date_order import DateDoubt
 from streams.files.layouts.recognition import Sheet, sheets_of
 from streams.files.layouts.table import Run
@@ -27,6 +27,7 @@ from streams.files.meter_data import READINGS, MeterData
 from streams.files.options import ReadOptions
 from streams.files.parts import Counts, Parts, regroup
 from streams.files.summary import Totals, summarise
+from streams.plain_text import quoted
 
 __all__ = ["READINGS", "MeterData", "read_meter_files"]
 

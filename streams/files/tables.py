@@ -15,10 +15,10 @@ from streams.files.cells.grid import Grid, Row, as_text
 from streams.files.cells.numbers import DecimalDoubt, is_number, parse_numbers, settle_decimal_mark
 from streams.files.cells.sources import find_sources
 from streams.files.cells.text import UNKNOWN_LETTER
-from streams.files.errors import listed, printable, quoted
 from streams.files.layouts.meaning import plain_name
 from streams.files.layouts.meter_ids import AS_WRITTEN, as_written
 from streams.files.options import DecimalMark, ReadOptions
+from streams.plain_text import listed, printable, quoted
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from forecasting.arrays import Floats, Ints
 from forecasting.errors import BadInput
 from forecasting.long_term import Link, Node
 from forecasting.long_term.drivers import grown
-from streams.files.errors import listed
 from streams.files.options import ReadOptions
 from streams.files.tables import Table, read_table
 from streams.long_term.columns import YEAR_NAMES, named, year_column
 from streams.long_term.history_file import HistoryFile, numbers
 from streams.long_term.labels import Labels
 from streams.long_term.periods import read_periods, refuse_rows
+from streams.plain_text import listed
 
 BASE = "base"
 MAX_SCENARIOS = 10

@@ -8,8 +8,8 @@ import polars as pl
 
 from forecasting.errors import BadInput
 from streams.files.cells.numbers import is_number
-from streams.files.errors import listed
 from streams.files.tables import Table
+from streams.plain_text import listed
 
 YEAR_NAMES = (
     "year",

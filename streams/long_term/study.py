@@ -12,11 +12,11 @@ from forecasting.long_term.checks import Stale
 from forecasting.long_term.comparison import COMPARED, origins
 from forecasting.long_term.pipeline import check_spans
 from streams.cli.progress import progress
-from streams.files.errors import listed
 from streams.files.options import ReadOptions
 from streams.long_term.assumptions import BASE, economic_driver, read_coefficients, read_links, read_scenarios
 from streams.long_term.columns import ColumnFlags
 from streams.long_term.history_file import HistoryFile, read_history
+from streams.plain_text import listed
 
 
 @dataclass(frozen=True, kw_only=True)

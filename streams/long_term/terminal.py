@@ -5,9 +5,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from streams.files.errors import printable
 from streams.long_term import summary
 from streams.long_term.study import Study
+from streams.plain_text import printable
 
 _MOST_ROWS = 12
 

@@ -5,8 +5,8 @@ import typer
 
 from forecasting.errors import BadInput
 from streams.cli.file_options import reads_meter_files
-from streams.files.errors import printable
 from streams.files.options import ReadOptions
+from streams.plain_text import printable
 
 
 @reads_meter_files
@@ -16,16 +16,14 @@ def command(
     read_options: ReadOptions,
 ) -> None:
     """Write any meter file as a plain table of readings, at its own interval."""
+    from streams.cli.file_reading import read_with_progress
     from streams.cli.progress import progress
-    from streams.files.reader import read_meter_files
     from streams.files.writer import TableWriter
 
     writer = TableWriter(out)
     if out.exists() and any(file.exists() and out.samefile(file) for file in files):
         raise BadInput("--out names the file that is being read; give another name")
-    with progress("Reading", None) as advance:
-        data = read_meter_files(files, read_options, advance)
-    with data:
+    with read_with_progress(files, read_options) as data:
         summary = data.summary
         typer.echo("\n".join(summary.lines()))
         # Only where the stamps alone would not give each reading's length back.

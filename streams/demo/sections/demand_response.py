@@ -7,9 +7,9 @@ from rich.console import RenderableType
 from forecasting.groups.triggers import Status
 from forecasting.meter.calendar import zone_named
 from streams.demo.results import Results
-from streams.files.errors import printable
 from streams.messages.groups import TriggerMessage
 from streams.messages.topics import Topic
+from streams.plain_text import printable
 
 CANDIDATES = 3
 

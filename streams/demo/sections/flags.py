@@ -9,9 +9,9 @@ from rich.table import Table
 
 from streams.demo.faults import Fault
 from streams.demo.results import Results
-from streams.files.errors import printable
 from streams.messages.anomalies import AnomalyMessage
 from streams.messages.topics import Topic
+from streams.plain_text import printable
 
 LISTED = 3
 

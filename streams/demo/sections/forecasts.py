@@ -10,7 +10,7 @@ from rich.text import Text
 
 from streams.demo.plot import legend, plot
 from streams.demo.results import Results
-from streams.files.errors import printable
+from streams.plain_text import printable
 
 # An hour a column, which fits a terminal of 80.
 DAYS = 3

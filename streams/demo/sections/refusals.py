@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 
 from streams.demo.results import Results
-from streams.files.errors import printable
 from streams.messages.dead_letters import DeadLetter
 from streams.messages.topics import Topic
+from streams.plain_text import printable
 
 
 def refusals(results: Results) -> Iterator[RenderableType]:

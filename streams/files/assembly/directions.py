@@ -3,7 +3,7 @@
 import polars as pl
 
 from streams.files.assembly.context import Context, in_order, keys
-from streams.files.errors import listed
+from streams.plain_text import listed
 
 _value, _role, _rank = pl.col("value"), pl.col("role"), pl.col("rank")
 _INTERVAL = ("meter", "seconds", "minutes")

@@ -12,7 +12,8 @@ from forecasting.errors import BadInput
 from streams.files.cells.grid import CELLS_IN_A_CHUNK, Grid, check_width, numbered, text_schema
 from streams.files.cells.sources import Source
 from streams.files.cells.text import Text
-from streams.files.errors import NoReadings, printable
+from streams.files.errors import NoReadings
+from streams.plain_text import printable
 
 MAX_DOCUMENT_CHARACTERS = 64 * 2**20
 # Numbers stay as they were written, so a long id keeps all of its digits.

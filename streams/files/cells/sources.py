@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Literal
 
 from forecasting.errors import BadInput
-from streams.files.errors import printable
+from streams.plain_text import printable
 
 MAX_EXPANSION = 200
 BYTES_ALWAYS_ALLOWED = 64 * 2**20

@@ -7,7 +7,8 @@ from typing import TextIO
 
 from forecasting.errors import BadInput
 from streams.files.cells.sources import Source
-from streams.files.errors import NoReadings, quoted
+from streams.files.errors import NoReadings
+from streams.plain_text import quoted
 
 MAX_LINE_CHARACTERS = 4 * 2**20
 UNKNOWN_LETTER = "\ufffd"
@@ -23,7 +24,7 @@ _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WORD_WITH_STRAY_BYTES = re.compile(
     "(?<![@-~\x80-\U0010ffff])[@-~\x80-\U0010ffff]*[\udc80-\udcff][@-~\x80-\U0010ffff]*"
 )
-_LINES_IN_A_CELL = 20
+LINES_IN_A_CELL = 20
 
 
 class Text:
@@ -59,7 +60,7 @@ class Text:
                 if whole_lines:
                     block += self._read(file)
                     quotes = block.count('"') if '"' in block else 0
-                    for _ in range(_LINES_IN_A_CELL):
+                    for _ in range(LINES_IN_A_CELL):
                         if quotes % 2 == 0:
                             break
                         line = self._read(file)

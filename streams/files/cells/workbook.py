@@ -13,7 +13,7 @@ import polars as pl
 from forecasting.errors import BadInput
 from streams.files.cells.grid import CELLS_IN_A_CHUNK, HEAD_ROWS, Grid, Row, numbered
 from streams.files.cells.sources import Source
-from streams.files.errors import listed, printable, quoted
+from streams.plain_text import listed, printable, quoted
 
 MAX_SHEET_CELLS = 50_000_000
 _CELL_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d{1,12})["']""")

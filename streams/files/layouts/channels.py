@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from forecasting.errors import BadInput
-from streams.files.errors import listed, quoted
 from streams.files.layouts.labels import label_meaning
 from streams.files.layouts.meaning import Direction, Meaning, plain_name
 from streams.files.layouts.table_plan import TablePlan
@@ -14,6 +13,7 @@ from streams.files.layouts.value_columns import ValueColumn
 from streams.files.layouts.values import Account, Channel, Cumulative, is_power
 from streams.files.layouts.vocabulary import Word
 from streams.files.options import ReadOptions
+from streams.plain_text import listed, quoted
 
 
 @dataclass(frozen=True)

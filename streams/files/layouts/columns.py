@@ -14,9 +14,9 @@ from forecasting.errors import BadInput
 from streams.files.cells.grid import as_text
 from streams.files.cells.numbers import is_number, is_placeholder
 from streams.files.cells.stamps import Stamp, parse_numeric_stamp, parse_stamp
-from streams.files.errors import listed, quoted
 from streams.files.layouts.meaning import Meaning, meaning_of, plain_name
 from streams.files.layouts.vocabulary import UNIT_WORDS, Word
+from streams.plain_text import listed, quoted
 
 Kind = Literal["empty", "datetime", "date", "clock", "number", "text"]
 _WITH_UNIT = re.compile(r"(.*\d)\s*([km]?wh?)", re.IGNORECASE)

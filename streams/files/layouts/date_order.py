@@ -5,8 +5,8 @@ from itertools import pairwise
 
 from forecasting.errors import BadInput
 from streams.files.cells.stamps import Stamp
-from streams.files.errors import quoted
 from streams.files.options import DateOrder
+from streams.plain_text import quoted
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -9,11 +9,12 @@ import polars as pl
 
 from forecasting.errors import BadInput
 from streams.files.cells.text import Text
-from streams.files.errors import NoReadings, quoted
+from streams.files.errors import NoReadings
 from streams.files.layouts.atom_feed import READING_FIELDS, Entry, read_entries
 from streams.files.layouts.meter_ids import checked_id
 from streams.files.layouts.values import TO_KILO, Account, Channel, Channels, as_values, is_power
 from streams.files.options import ReadOptions
+from streams.plain_text import quoted
 
 # The codes of the ESPI standard.
 _UNITS = {"72": "Wh", "38": "W"}

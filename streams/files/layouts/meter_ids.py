@@ -8,10 +8,10 @@ import polars as pl
 from forecasting.errors import BadInput
 from streams.files.cells.grid import distinct
 from streams.files.cells.text import UNKNOWN_LETTER
-from streams.files.errors import quoted
 from streams.files.layouts.columns import Column
 from streams.files.layouts.meaning import plain_name
 from streams.files.layouts.vocabulary import Word
+from streams.plain_text import quoted
 
 MAX_ID_CHARACTERS = 128
 AS_WRITTEN = r"""(?s)^(?:="(.*)"|'(.*))$"""

@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from forecasting.errors import BadInput
+from forecasting.meter.calendar import DAY_SECONDS
 from streams.files.cells.grid import Grid
 from streams.files.cells.numbers import is_number, parse_numbers
-from streams.files.cells.stamps import DAY_SECONDS, parse_numeric_stamp, parse_stamp
-from streams.files.errors import NoReadings, quoted
+from streams.files.cells.stamps import parse_numeric_stamp, parse_stamp
+from streams.files.errors import NoReadings
 from streams.files.layouts.meter_ids import as_written, checked_id
 from streams.files.layouts.values import (
     INTERVAL_MINUTES,
@@ -24,6 +25,7 @@ from streams.files.layouts.values import (
 )
 from streams.files.layouts.vocabulary import UNIT_WORDS
 from streams.files.options import ReadOptions
+from streams.plain_text import quoted
 
 # Market time is UTC+10 all year, in every state.
 _MARKET_ZONE, _MARKET_OFFSET_SECONDS = "Etc/GMT-10", 36_000

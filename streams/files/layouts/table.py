@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from forecasting.errors import BadInput
+from forecasting.meter.calendar import DAY_SECONDS
 from streams.files.cells.grid import Grid, distinct
 from streams.files.cells.numbers import DecimalDoubt, parse_numbers, settle_decimal_mark
-from streams.files.cells.stamps import DAY_SECONDS
-from streams.files.errors import NoReadings, listed, quoted
+from streams.files.errors import NoReadings
 from streams.files.layouts.channels import ChannelFinder
 from streams.files.layouts.columns import profile
 from streams.files.layouts.date_order import ORDER_NAMES, Dates
@@ -27,6 +27,7 @@ from streams.files.layouts.times import Times, dates_in
 from streams.files.layouts.values import TO_KILO, Account, Channels, as_values
 from streams.files.layouts.vocabulary import Word
 from streams.files.options import DateOrder, DecimalMark, ReadOptions
+from streams.plain_text import listed, quoted
 
 # Loggers write these where they have no value. Among other negative values, they are net export.
 _SENTINELS = [-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0]

@@ -1,6 +1,5 @@
 """Puts what was understood of a table into its account."""
 
-from streams.files.errors import quoted
 from streams.files.layouts.columns import titles
 from streams.files.layouts.stamp_habits import StampHabits
 from streams.files.layouts.table_plan import TablePlan
@@ -8,6 +7,7 @@ from streams.files.layouts.time_columns import is_end
 from streams.files.layouts.values import Account
 from streams.files.layouts.vocabulary import Word
 from streams.files.options import ReadOptions
+from streams.plain_text import quoted
 
 
 def describe_columns(plan: TablePlan, own_id: str, options: ReadOptions, account: Account) -> None:

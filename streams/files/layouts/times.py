@@ -6,14 +6,15 @@ from collections.abc import Iterable
 import polars as pl
 
 from forecasting.errors import BadInput
+from forecasting.meter.calendar import DAY_SECONDS
 from streams.files.cells.grid import as_text, distinct, per_distinct
-from streams.files.cells.stamps import DAY_SECONDS, parse_offset
-from streams.files.errors import quoted
+from streams.files.cells.stamps import parse_offset
 from streams.files.layouts.columns import Column
 from streams.files.layouts.date_order import ORDER_NAMES, Dates
 from streams.files.layouts.time_columns import TimeColumns, When
 from streams.files.layouts.vocabulary import Word
 from streams.files.options import DateOrder
+from streams.plain_text import quoted
 
 _STAMPS = dict.fromkeys(("day", "clock", "offset", "minutes"), pl.Int64)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d(:\d\d)?(Z|\+00:00)?")
