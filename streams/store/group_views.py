@@ -60,6 +60,12 @@ class GroupList(msgspec.Struct, frozen=True):
     next: str | None
 
 
+class TriggerList(msgspec.Struct, frozen=True):
+    triggers: list[TriggerMessage]
+    # Pass it as `first` for the next page. None on the last.
+    next: int | None
+
+
 async def list_groups(
     store: Store, *, parent: str | None = None, search: str = "", after: str = "", limit: int = 50
 ) -> GroupList:
@@ -114,13 +120,16 @@ async def group_triggers(store: Store, group: str) -> list[TriggerMessage]:
     return (await read_groups(store, [group], _triggers)).get(group, [])
 
 
-async def fleet_triggers(store: Store, *, only_open: bool = False, limit: int = 50) -> list[TriggerMessage]:
-    """The newest message of each of the groups that had one last, newest first."""
-    slot = GroupSlot(store.prefix)
+async def fleet_triggers(
+    store: Store, *, only_open: bool = False, first: int = 0, limit: int = 50
+) -> TriggerList:
+    """The newest message of each group that has had one, newest first, from the place `first` on."""
+    slot, limit = GroupSlot(store.prefix), max(1, min(limit, MOST_GROUPS))
     key = slot.open_triggers if only_open else slot.triggered
-    groups = await store.one("ZRANGE", key, 0, max(1, min(limit, MOST_GROUPS)) - 1, "REV")
-    found = await read_groups(store, (each.decode() for each in groups), _triggers)
-    return [messages[0] for messages in found.values() if messages]
+    names = await store.one("ZRANGE", key, first, first + limit, "REV")
+    newest = [(await group_triggers(store, name.decode()))[:1] for name in names[:limit]]
+    following = first + limit if len(names) > limit else None
+    return TriggerList([message for own in newest for message in own], following)
 
 
 def _triggers(book: Book) -> Paged[list[TriggerMessage]]:

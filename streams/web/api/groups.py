@@ -10,7 +10,6 @@ from forecasting.meter.calendar import DAY_SECONDS
 from streams.messages.groups import GroupForecastMessage, GroupLoadMessage, TriggerMessage
 from streams.messages.strict_json import shown
 from streams.store import group_views
-from streams.store.group_pages import GroupSlot
 from streams.store.group_views import MOST_DAYS, MOST_GROUPS, GroupSummary
 from streams.web.api.endpoint import Endpoint, Named, Query, Source
 from streams.web.api.paging import Cursor, Page, page, place_of
@@ -92,12 +91,10 @@ async def group_demand_response(source: Source, query: Named) -> Page[TriggerMes
 
 async def demand_response(source: Source, query: TriggerFilter) -> Page[TriggerMessage]:
     """The newest demand-response message of each group that has had one, newest first."""
-    store, slot, first = source.store, GroupSlot(source.store.prefix), place_of(query.cursor, 0)
-    key = slot.open_triggers if query.status else slot.triggered
-    names = await store.one("ZRANGE", key, first, first + query.limit, "REV")
-    newest = [(await group_views.group_triggers(store, name.decode()))[:1] for name in names[: query.limit]]
-    following = first + query.limit if len(names) > query.limit else None
-    return page([message for own in newest for message in own], following)
+    found = await group_views.fleet_triggers(
+        source.store, only_open=bool(query.status), first=place_of(query.cursor, 0), limit=query.limit
+    )
+    return page(found.triggers, found.next)
 
 
 ENDPOINTS = (
