@@ -7,7 +7,7 @@ from forecasting.groups.moment import Moment
 from forecasting.groups.months import fold
 from forecasting.groups.records import Errors, Kind, Page, Wait
 from forecasting.groups.slots import BLOCK_SLOTS, block_of_date
-from forecasting.meter.calendar import EXACT_DAYS
+from forecasting.meter.calendar import DAY_SECONDS, EXACT_DAYS
 
 # Counted back from the group's clock. A meter's exact window ends with its own last closed day, which
 # for a silent one is two days behind.
@@ -58,7 +58,7 @@ def _let_go(book: Book, now: int) -> Paged[None]:
         for block in blocks:
             book.put(Page(Kind.LOADS, block), None)
         for changes in state.members.values():
-            for since in [each for each in changes if 0 < each < state.first_block * 86400]:
+            for since in [each for each in changes if 0 < each < state.first_block * DAY_SECONDS]:
                 changes[0] = changes.get(0, 0) + changes.pop(since)
     if issues:
         state.first_issue = issues[-1] + 1

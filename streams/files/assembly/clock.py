@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from forecasting.meter.calendar import DAY_SECONDS
 from streams.files.assembly.context import Context
-from streams.files.cells.stamps import DAY_SECONDS
 
 _SERIES = ("file", "meter", "channel")
 _seconds, _value = pl.col("seconds"), pl.col("value")

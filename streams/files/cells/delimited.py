@@ -12,11 +12,10 @@ import polars as pl
 from streams.files.cells.grid import CELLS_IN_A_CHUNK, HEAD_ROWS, Grid, Row, check_width, text_schema
 from streams.files.cells.numbers import is_number
 from streams.files.cells.stamps import parse_stamp
-from streams.files.cells.text import Text
+from streams.files.cells.text import LINES_IN_A_CELL, Text
 
 BLOCK_CHARACTERS = 8 * 2**20
 _SEPARATORS = "\t;|,"
-_LINES_IN_A_CELL = 20
 
 
 def delimited_grid(text: Text, *, spaces_may_separate: bool) -> Grid:
@@ -62,7 +61,7 @@ def _records(lines: list[str], first_line: int, separator: str) -> Iterator[tupl
             cells = line.split() if separator == " " else line.split(separator)
         else:
             if line.count('"') % 2 and re.search(f'(^|{re.escape(separator)}) *"', line):
-                taken = _lines_of_record(lines[position : position + _LINES_IN_A_CELL], separator)
+                taken = _lines_of_record(lines[position : position + LINES_IN_A_CELL], separator)
             record = "\n".join(lines[position : position + taken])
             try:
                 if record.count('"') % 2:

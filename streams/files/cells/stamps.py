@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
 
+from forecasting.meter.calendar import DAY_SECONDS
 from streams.files.options import DateOrder
 
-DAY_SECONDS = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
 _YEARS = range(1970, 2101)
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 from forecasting.errors import BadInput
-from streams.files.cells.stamps import DAY_SECONDS, Stamp, parse_stamp
+from forecasting.meter.calendar import DAY_SECONDS
+from streams.files.cells.stamps import Stamp, parse_stamp
 from streams.files.errors import NoReadings
 from streams.files.layouts.columns import Column, titles
 from streams.files.layouts.meaning import meaning_of

@@ -10,9 +10,10 @@ from datetime import date
 
 import polars as pl
 
+from forecasting.meter.calendar import DAY_SECONDS
 from streams.files.cells.grid import Grid, Row
 from streams.files.cells.numbers import is_number, is_placeholder, parse_numbers
-from streams.files.cells.stamps import DAY_SECONDS, parse_numeric_stamp, parse_stamp
+from streams.files.cells.stamps import parse_numeric_stamp, parse_stamp
 from streams.files.layouts.meter_ids import read_ids
 from streams.files.layouts.values import TO_KILO, Account, Channel, Channels, as_values, is_power
 from streams.files.options import ReadOptions

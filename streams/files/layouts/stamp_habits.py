@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from streams.files.cells.stamps import DAY_SECONDS
+from forecasting.meter.calendar import DAY_SECONDS
 from streams.files.layouts.values import INTERVAL_MINUTES
 
 

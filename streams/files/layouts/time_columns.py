@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from forecasting.errors import BadInput
-from streams.files.cells.stamps import DAY_SECONDS, parse_offset
+from forecasting.meter.calendar import DAY_SECONDS
+from streams.files.cells.stamps import parse_offset
 from streams.files.errors import NoReadings
 from streams.files.layouts.columns import Column, titles
 from streams.files.layouts.values import INTERVAL_MINUTES
