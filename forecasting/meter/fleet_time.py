@@ -58,10 +58,11 @@ class FleetClock:
         self.settle()
         if self._ahead.get(meter_id) == end:
             return
+        again = meter_id in self._ahead and meter_id in self._known
         self._ahead[meter_id] = end
         self._unopposed += readings
         # One meter is most of the fleet only if it is all of it, and has confirmed its own jump.
-        believed = len(self._ahead) > 1 or (meter_id in self._known and self._unopposed >= CONFIRMATIONS)
+        believed = len(self._ahead) > 1 or (again and self._unopposed >= CONFIRMATIONS)
         if (believed and 2 * len(self._ahead) > self.voters) or self._unopposed >= _UNOPPOSED_READINGS:
             if 2 * len(self._ahead) <= self.voters:
                 self._known = {}

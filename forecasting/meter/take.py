@@ -96,6 +96,10 @@ def _set_aside(meter: OpenDay, reading: Reading, start: int, rules: Rules) -> No
     intervals = len(held.import_dwh) - held.import_dwh.count(None) or 1
     follows = live.aside and abs(start - live.aside[-1].timestamp) <= EXACT_DAYS * DAY_SECONDS
     confirmations = (live.confirmations if follows else 0) + (0 if twins else intervals)
+    # Past the window the meter's true readings would all be too old, so a list cannot confirm itself.
+    leaves_window = live.newest and start - live.newest >= (EXACT_DAYS - 1) * DAY_SECONDS
+    if leaves_window and reading.fleet_time and not (follows and live.confirmations and not twins):
+        confirmations = min(confirmations, CONFIRMATIONS - 1)
     if confirmations < CONFIRMATIONS and len(live.aside) >= MOST_ASIDE:
         message = (
             f"timestamp: {iso_time(start)} is over a day ahead of this meter and the fleet, and "

@@ -60,6 +60,27 @@ def test_a_confirmed_jump_yields_one_forecast_and_keeps_the_history():
     assert len(meter.fleet.stored("m").older_starts) == 10 * 48
 
 
+def test_one_list_from_a_wrong_clock_does_not_leave_the_window_behind_but_a_second_does():
+    meter = OneMeter().send_days(range(10))
+    for _ in range(2):
+        meter.send(START + 200 * DAY, curve(), fleet_time=START + 10 * DAY)
+    meter.send_days([10, 11])
+    assert (forecast_days(meter), meter.refusals) == (list(range(1, 13)), [])
+
+    for day in (300, 301):
+        assert max(forecast_days(meter)) == 12
+        meter.send(START + day * DAY, curve(), fleet_time=START + 12 * DAY)
+    assert forecast_days(meter)[-2:] == [301, 302]
+
+
+def test_one_list_from_a_wrong_clock_does_not_move_the_time_of_a_fleet_of_one():
+    clock = FleetClock()
+    before = tick(clock, ["only"], START, 48)
+    clock.observe("only", START + 200 * DAY, START + 201 * DAY, 48)
+    clock.settle()
+    assert clock.now == before
+
+
 def test_a_true_reading_replaces_the_one_that_a_wrong_clock_sent_for_its_interval():
     meter = OneMeter().send_days([0]).send(START + 3 * DAY + HALF_HOUR, 9.0).send_days([1, 2, 3])
     assert meter.kwh() == OneMeter().send_days(range(4)).kwh() == meter.totals()
