@@ -12,6 +12,7 @@ from streams.messages.dead_letters import Record
 
 MOST_RECORDS = 10_000
 MOST_BYTES = 1_000_000
+NO_LIMIT = int(np.iinfo(np.int64).max)
 
 
 class ArrivalOrder:
@@ -22,6 +23,10 @@ class ArrivalOrder:
     @property
     def has_ready(self) -> bool:
         return bool(self._ready)
+
+    @property
+    def newest_held(self) -> int | None:
+        return max((int(times[-1]) for _, times in self._held.values()), default=None)
 
     def held(self, partition: Hashable) -> int:
         return len(self._held[partition][0]) if partition in self._held else 0
@@ -35,13 +40,11 @@ class ArrivalOrder:
             # Producers' clocks differ, and a partition's own order must hold whatever they say.
             self._held[partition] = records, np.maximum.accumulate(times)
 
-    def release(self, unfinished: Collection[Hashable]) -> None:
+    def release(self, unfinished: Collection[Hashable], until: int = NO_LIMIT) -> None:
         """Make ready what arrived before anything that the `unfinished` partitions have yet to bring."""
         if not self._held or any(partition not in self._held for partition in unfinished):
             return
-        horizon = min(
-            (self._held[partition][1][-1] for partition in unfinished), default=np.iinfo(np.int64).max
-        )
+        horizon = min([until, *(self._held[partition][1][-1] for partition in unfinished)])
         records: list[Record] = []
         arrivals = []
         for partition, (own, times) in list(self._held.items()):

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
 
-from streams.kafka.arrival_order import ArrivalOrder
+from streams.kafka.arrival_order import NO_LIMIT, ArrivalOrder
 from streams.kafka.batch import Batch, Log
 from streams.kafka.clients import KAFKA_ERRORS, REQUEST_SECONDS, open_consumer
 from streams.messages.dead_letters import Record
@@ -22,6 +22,8 @@ _COMMIT_SECONDS = 0.5
 # How long the other partitions wait for one that has a backlog and brings nothing.
 _STALL_SECONDS = 2.0
 _REFILL_BELOW = 2000
+# A fetch can return while a producer's request has reached only some of its partitions.
+_LINGER_SECONDS = 0.05
 
 
 @dataclass(slots=True)
@@ -168,11 +170,18 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         return batch
 
     async def _release(self, assignment: _Assignment, partitions: list[TopicPartition]) -> None:
-        order = assignment.order
+        order, until = assignment.order, NO_LIMIT
         unfinished = [each for each in partitions if await self._unfetched(each) != 0]
+        # Only the feed of readings has a registry, and only there does the order over partitions matter.
+        if self._registry and not unfinished and (newest := order.newest_held) is not None:
+            until = newest
+            await asyncio.sleep(_LINGER_SECONDS)
+            wanted = [each for each in partitions if order.held(each) < _REFILL_BELOW]
+            order.add(await self._poll(assignment, wanted, 0))
+            unfinished = [each for each in partitions if await self._unfetched(each) != 0]
         if time.monotonic() - assignment.flowed_at > _STALL_SECONDS:
             unfinished = [each for each in unfinished if order.held(each)]
-        order.release(unfinished)
+        order.release(unfinished, until)
         assignment.registry_in_doubt = True
         if not order.has_ready and not any(map(order.held, partitions)):
             assignment.flowed_at = time.monotonic()

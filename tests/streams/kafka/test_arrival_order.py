@@ -41,3 +41,19 @@ def test_a_partitions_own_order_holds_whatever_the_timestamps(seed):
     expected = {number: list(own) for number, own in logs.items()}
     taken = drained(logs, chance)
     assert {number: [each for each in taken if each.partition == number] for number in range(4)} == expected
+
+
+def test_a_second_fetch_completes_the_first_and_what_is_newer_waits_for_the_next():
+    def record(at):
+        return SimpleNamespace(timestamp=at, value=b"x")
+
+    order = ArrivalOrder()
+    order.add({0: [record(1), record(3)]})
+    until = order.newest_held
+    order.add({1: [record(2), record(3), record(5)]})
+    order.release([], until)
+    assert [each.timestamp for each in order.take()] == [1, 2, 3, 3]
+    order.add({0: [record(4)]})
+    order.release([], order.newest_held)
+    assert [each.timestamp for each in order.take()] == [4, 5]
+    assert order.newest_held is None
