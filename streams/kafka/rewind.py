@@ -15,7 +15,7 @@ from streams.settings import Settings
 async def rewind(settings: Settings, since: datetime | None) -> int:
     """Readings go back to `since`, the registries to their start. Returns the messages to read again."""
     await ensure_topics(settings)
-    plans = {
+    plans: dict[str, dict[Topic, datetime | None]] = {
         settings.prefix: {**dict.fromkeys(READING_TOPICS.values(), since), Topic.METERS: None},
         f"{settings.prefix}-groups": {Topic.GROUPS: None},
     }
