@@ -48,7 +48,8 @@ def run(rig, meters, one_process):
     with Probes(rig, homes.start - 3600) as probes:
         rig.produce(readings(homes, meters, [2 * step]), rate / 2)
         rig.wait_for_ingest()
-        rig.wait_for_queues("handovers", "ledger")
+        rig.wait_while(lambda: rig.queued("handovers"))
+    rig.wait_for_queues("ledger")
     seconds = time.monotonic() - started
     costs = {name: 1000 * (cpu_seconds(each) - before[name]) / meters for name, each in measured.items()}
     assert rig.count("forecasts") >= meters
@@ -67,7 +68,7 @@ def main():
     parser.add_argument("--meters", type=int, nargs="+", default=[10_000, 100_000])
     parser.add_argument("--one-process", action="store_true", help="all roles in one worker")
     arguments, _ = parser.parse_known_args()
-    # Rewriting an append-only file forks Redis, for which a million meters leave this machine no room.
+    # Rewriting an append-only file forks Redis, for which the largest fleet leaves no memory.
     with servers(["--appendonly", "no", "--save", ""]) as started:
         for meters in arguments.meters:
             with Rig(*started) as rig:

@@ -60,7 +60,7 @@ class Rig(ExitStack):
         self.topic = f"{self.prefix}.readings.30min"
         self.given = {"kafka": broker.address, "redis": redis_server.url, "prefix": self.prefix}
         asyncio.run(ensure_topics(load_settings(**self.given, partitions=PARTITIONS)))
-        self.producer = Producer({"bootstrap.servers": broker.address, "linger.ms": 5})
+        self.producer = Producer({"bootstrap.servers": broker.address, "linger.ms": 5, "log_level": 0})
         self.processes = []
         self._onlookers = {}
         self.callback(self.redis.flushall)
@@ -92,14 +92,12 @@ class Rig(ExitStack):
         self.producer.flush()
         return count
 
-    def lag(self, group):
-        onlooker = self._onlooker(group)
-        committed = onlooker.committed([TopicPartition(self.topic, each) for each in range(PARTITIONS)], 60)
-        return self.count("readings.30min") - sum(max(0, each.offset) for each in committed)
+    def ends(self, topic):
+        partitions = (TopicPartition(f"{self.prefix}.{topic}", each) for each in range(PARTITIONS))
+        return [self._onlooker(self.prefix).get_watermark_offsets(each, 60)[1] for each in partitions]
 
     def count(self, topic):
-        partitions = (TopicPartition(f"{self.prefix}.{topic}", each) for each in range(PARTITIONS))
-        return sum(self._onlooker(self.prefix).get_watermark_offsets(each, 60)[1] for each in partitions)
+        return sum(self.ends(topic))
 
     def _onlooker(self, group):
         if group not in self._onlookers:
@@ -121,7 +119,14 @@ class Rig(ExitStack):
             time.sleep(every_seconds)
 
     def wait_for_ingest(self, group=None):
-        self.wait_while(lambda: self.lag(group or self.prefix))
+        """Until all that has been sent so far is committed."""
+        ends, onlooker = self.ends("readings.30min"), self._onlooker(group or self.prefix)
+        partitions = [TopicPartition(self.topic, each) for each in range(PARTITIONS)]
+        self.wait_while(
+            lambda: any(
+                max(0, each.offset) < ends[each.partition] for each in onlooker.committed(partitions, 60)
+            )
+        )
 
     def wait_for_queues(self, *kinds):
         self.wait_while(lambda: self.queued(*kinds, "outbox"))
