@@ -102,8 +102,8 @@ def test_sigterm_in_mid_batch_finishes_it_and_exits_0(service):
     trigger.touch()
     sent = messages(METERS, [0], size=48)
     service.send([sent])
-    worker.wait_until(lambda: "stopped" in worker.output())
-    assert worker.stop() == 0
+    worker.wait_until(lambda: worker.exit_code is not None)
+    assert worker.exit_code == 0
     assert service.wait_on(service._lag()) == 0
     assert exported(service) == history_of(sent)
 
