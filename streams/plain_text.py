@@ -24,3 +24,9 @@ def listed(texts: Iterable[object], most: int = 6) -> str:
     items = list(texts)
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(quoted(item) for item in items[:most]) + more
+
+
+def shown(value: object) -> str:
+    """A user's value in a message of ours: quoted, on one line and short."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:59] + "…"

@@ -13,7 +13,7 @@ from streams.messages.dead_letters import Record, dead_letter
 from streams.messages.outputs import Outgoing
 from streams.messages.readings import decode_readings, meter_id_of, to_reading
 from streams.messages.registry import decode_meter
-from streams.messages.strict_json import MOST_ELEMENTS, Rejected, check_limits, elements_of
+from streams.messages.strict_json import MOST_ELEMENTS, Rejected, check_limits, elements_of, is_array
 from streams.store.keys import shard_of
 
 
@@ -45,7 +45,7 @@ class Arrivals:
         payload = record.value or b""
         metrics.DEAD_LETTERS.labels(reason).inc()
         metrics.READINGS.labels("dead_letter").inc()
-        if whole or not payload.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"["):
+        if whole or not is_array(payload):
             return dead_letter(record, reason, message, None, payload)
         if position not in self._elements:
             self._elements[position] = elements_of(payload)

@@ -9,8 +9,6 @@ from typing import Protocol, TypeVar
 
 from aiokafka import AIOKafkaProducer
 
-from forecasting.meter.calendar import HOUR_SECONDS
-from forecasting.meter.live import Rules
 from streams.agents.health import Health
 from streams.errors import Unavailable
 from streams.kafka.batch import Batch
@@ -42,11 +40,6 @@ class Agent(Protocol):
 
     async def handle(self, batch: Batch) -> None:
         """Once this returns, the batch is acknowledged. After a server's error it is called again."""
-
-
-def rules_of(settings: Settings, importing: bool = False) -> Rules:
-    silent_seconds = round(settings.silent_hours * HOUR_SECONDS)
-    return Rules(settings.timezone, settings.country, settings.history_days, silent_seconds, importing)
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from forecasting.meter.calendar import HOUR_SECONDS
 from forecasting.meter.fleet_time import FleetClock, PartitionTime, fleet_time
 from streams import metrics
 from streams.agents.arrivals import Arrivals
-from streams.agents.context import Context, rules_of
+from streams.agents.context import Context
 from streams.kafka.batch import Batch, Partition
+from streams.rules import rules_of
 from streams.store.meters import readable
 from streams.store.records import Codec
 

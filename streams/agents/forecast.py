@@ -4,9 +4,10 @@ import time
 
 from forecasting.models.catalog import model_named
 from streams import metrics
-from streams.agents.context import Context, rules_of
+from streams.agents.context import Context
 from streams.kafka.batch import Batch
 from streams.messages.topics import Topic
+from streams.rules import rules_of
 from streams.store import outbox
 from streams.store.histories import ENTRIES_A_SHARD, Closer
 from streams.store.keys import SHARDS, Shard

@@ -14,7 +14,7 @@ from streams.kafka.batch import Batch
 from streams.messages.dead_letters import Record, dead_letter
 from streams.messages.outputs import Outgoing
 from streams.messages.registry import decode_group
-from streams.messages.strict_json import Rejected, check_limits, elements_of
+from streams.messages.strict_json import Rejected, check_limits, elements_of, is_array
 from streams.messages.topics import Topic
 from streams.store.group_rounds import GroupRounds
 
@@ -85,7 +85,7 @@ def _decode(records: list[Record]) -> tuple[dict[str, Terms], list[Outgoing]]:
         except Rejected as rejected:
             reject(record, rejected, None, payload)
             continue
-        in_array = payload.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
+        in_array = is_array(payload)
         for position, element in enumerate(elements):
             try:
                 message = decode_group(element)

@@ -11,11 +11,12 @@ from forecasting.meter.registration import register_meter
 from forecasting.meter.take import pass_time, take_readings
 from streams import metrics
 from streams.agents.arrivals import Arrivals, decode_reading_records, decode_registry_records
-from streams.agents.context import Context, rules_of
+from streams.agents.context import Context
 from streams.agents.fleet_watch import FleetWatch
 from streams.kafka.batch import Batch, Partition
 from streams.kafka.clients import REQUEST_SECONDS
 from streams.messages.topics import READING_TOPICS, Topic
+from streams.rules import rules_of
 from streams.store import outbox
 from streams.store.applied import Mark, Marks, WritesLost, lost_from
 from streams.store.keys import SHARDS, Shard

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 from forecasting.errors import BadInput
 from forecasting.groups.baseline import Adjustment, Method
 from forecasting.meter.calendar import instant_of
-from streams.messages.strict_json import shown
+from streams.plain_text import shown
 
 
 def instant_from(flag: str, text: str, zone: str) -> int:

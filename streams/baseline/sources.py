@@ -17,9 +17,9 @@ from forecasting.groups.totals import loads_over, reporting
 from forecasting.meter.calendar import DAY_SECONDS
 from forecasting.meter.day import IS_COUNTED
 from forecasting.meter.reading import DWH_PER_KWH
-from streams.agents.context import rules_of
 from streams.files.meter_data import MeterData
-from streams.messages.strict_json import shown
+from streams.plain_text import shown
+from streams.rules import rules_of
 from streams.settings import Settings
 from streams.store.connection import open_store
 from streams.store.group_pages import read_groups

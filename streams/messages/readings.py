@@ -9,14 +9,8 @@ from msgspec import Meta
 
 from forecasting.meter.calendar import DAY_SECONDS, iso_time
 from forecasting.meter.reading import DWH_PER_KWH, ESTIMATED, PRESENT, Reading, spread_each
-from streams.messages.strict_json import (
-    MOST_ELEMENTS,
-    Rejected,
-    check_limits,
-    decode_element,
-    elements_of,
-    shown,
-)
+from streams.messages.strict_json import MOST_ELEMENTS, Rejected, check_limits, decode_element, elements_of
+from streams.plain_text import shown
 
 LONGEST_ID: Final = 128
 LARGEST_KWH: Final = 10_000_000

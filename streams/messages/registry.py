@@ -12,7 +12,8 @@ from forecasting.groups.placement import UNKNOWN_CLASS, Placement
 from forecasting.meter.calendar import check_country, zone_named
 from forecasting.meter.registration import Registration
 from streams.messages.readings import MeterId, meter_id_of
-from streams.messages.strict_json import Rejected, decode_element, shown
+from streams.messages.strict_json import Rejected, decode_element
+from streams.plain_text import shown
 
 DEEPEST_GROUP = 10
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")

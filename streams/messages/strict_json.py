@@ -1,9 +1,11 @@
 """Splits a message into its elements under the stated limits, and says what is wrong with a bad one."""
 
 import re
-from typing import Any, Final, TypeVar
+from typing import Final, TypeVar
 
 import msgspec
+
+from streams.plain_text import shown
 
 MOST_BYTES: Final = 1 << 20
 MOST_ELEMENTS: Final = 20_000
@@ -47,6 +49,10 @@ def _is_too_deep(payload: bytes) -> bool:
     for _ in range(DEEPEST_NESTING):
         brackets = brackets.replace(b"[]", b"")
     return b"[]" in brackets or b"[" * DEEPEST_NESTING in brackets
+
+
+def is_array(payload: bytes) -> bool:
+    return payload.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
 
 
 def elements_of(payload: bytes) -> list[bytes]:
@@ -102,9 +108,3 @@ def _explained(error: str, element: bytes) -> Rejected:
         cause += " (NaN and Infinity are no readings: send null for a missing one)"
     out_of_range = re.search(r"[<>]=|out of range", cause)
     return Rejected("out_of_range" if out_of_range else "invalid_field", f"{found[2]}: {cause}")
-
-
-def shown(value: Any) -> str:
-    """A user's value in a message of ours: quoted, on one line and short."""
-    text = repr(value)
-    return text if len(text) <= 60 else text[:59] + "…"

@@ -9,9 +9,9 @@ import polars as pl
 from forecasting.errors import BadInput
 from forecasting.meter.reading import DWH_PER_KWH, ESTIMATED
 from forecasting.meter.stored import Stored
-from streams.agents.context import rules_of
 from streams.files.writer import TableWriter
-from streams.messages.strict_json import shown
+from streams.plain_text import shown
+from streams.rules import rules_of
 from streams.settings import Settings
 from streams.store.connection import Store, open_store
 from streams.store.keys import shard_of

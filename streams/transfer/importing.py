@@ -14,7 +14,7 @@ from forecasting.meter.series import Series
 from streams.cli.running import run
 from streams.files.meter_data import MeterData
 from streams.messages.readings import EARLIEST, LARGEST_KWH, LONGEST_ID
-from streams.messages.strict_json import shown
+from streams.plain_text import shown
 from streams.settings import Settings
 from streams.store.group_catch_up import QuietImport
 from streams.store.keys import shard_of

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from forecasting.meter.importing import import_series
 from forecasting.meter.series import Series
 from forecasting.models.catalog import model_named
-from streams.agents.context import rules_of
 from streams.cli.running import run
+from streams.rules import rules_of
 from streams.settings import Settings
 from streams.store.connection import open_store
 from streams.store.histories import Closer

@@ -11,8 +11,9 @@ from streams.files.options import ReadOptions
 from streams.files.tables import Table, read_table
 from streams.messages.outputs import Outgoing
 from streams.messages.registry import decode_group, decode_meter
-from streams.messages.strict_json import Rejected, shown
+from streams.messages.strict_json import Rejected
 from streams.messages.topics import Topic
+from streams.plain_text import shown
 
 # Each field, with the other names that its column may have.
 _METER_FIELDS = {

@@ -11,8 +11,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from streams import metrics
-from streams.agents.context import Context, rules_of
+from streams.agents.context import Context
 from streams.errors import Unavailable
+from streams.rules import rules_of
 from streams.web.access import SECURITY_HEADERS, Access
 from streams.web.api.endpoint import Source
 from streams.web.api.routes import api_routes

@@ -15,11 +15,11 @@ def command(
     config: Config = None,
 ) -> None:
     """Erase meters: their readings, models, forecasts, flags and registration."""
-    from streams.agents.context import rules_of
     from streams.cli.running import run
     from streams.kafka.sending import send_all
     from streams.messages.outputs import Outgoing
     from streams.messages.topics import Topic
+    from streams.rules import rules_of
     from streams.settings import load_settings
     from streams.store.forget import forget_meters
 

@@ -12,7 +12,7 @@ from aiohttp import web
 from msgspec import Meta
 
 from forecasting.meter.live import Rules
-from streams.messages.strict_json import shown
+from streams.plain_text import shown
 from streams.store.connection import Store
 from streams.web.overview import Overviews
 from streams.web.replies import Refused

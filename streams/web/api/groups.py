@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from forecasting.meter.calendar import DAY_SECONDS
 from streams.messages.groups import GroupForecastMessage, GroupLoadMessage, TriggerMessage
-from streams.messages.strict_json import shown
+from streams.plain_text import shown
 from streams.store import group_views
 from streams.store.group_views import MOST_DAYS, MOST_GROUPS, GroupSummary
 from streams.web.api.endpoint import Endpoint, Named, Query, Source

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 from forecasting.meter.history import History
 from forecasting.meter.live import Live
-from streams.messages.strict_json import shown
+from streams.plain_text import shown
 from streams.store.connection import Store
 from streams.store.keys import shard_of
 from streams.store.meters import HISTORY, LIVE

@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta
 
 from forecasting.meter.calendar import zone_named
-from streams.messages.strict_json import shown
+from streams.plain_text import shown
 from streams.web.api.endpoint import Named, bad_parameter
 from streams.web.api.paging import Cursor
 
