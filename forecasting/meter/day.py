@@ -56,10 +56,6 @@ class Day(msgspec.Struct, array_like=True, gc=False):
     def complete(self) -> bool:
         return 0 not in self.marks and 0 not in self.marks.translate(IS_PRESENT)
 
-    @property
-    def blank(self) -> bool:
-        return self.marks.count(0) == len(self.marks)
-
     def put(self, index: int, import_dwh: int | None, export_dwh: int | None, marks: int) -> bool:
         """Store a reading of the day's own interval length, and say whether anything changed.
 

@@ -9,6 +9,10 @@ from forecasting.meter.live import Handover, Live, Taken
 from forecasting.meter.reading import IMPLAUSIBLE
 from forecasting.meter.registers import Correction
 
+# The meter's peak fades to no less than this share inside the exact window. A late reading that is no
+# further above it may be a repeat, and must not bring it back.
+_FADED = 0.8
+
 
 class OpenDay:
     """One meter during one step. Call `finish` at the end."""
@@ -42,7 +46,10 @@ class OpenDay:
     ) -> None:
         live, taken = self.live, self.taken
         if bounds.day != live.closed_day + 1 and not self._move_to(bounds):
+            peak_kw = live.envelope.peak_kw
             marks |= self._verdict(start, minutes, imported, exported)
+            if _FADED * live.envelope.peak_kw <= peak_kw:
+                live.envelope.peak_kw = peak_kw
             if bounds.day not in self.late:
                 self.late[bounds.day] = Day.empty(bounds, minutes)
             self.late[bounds.day].add(Interval(start, minutes, imported, exported, marks))

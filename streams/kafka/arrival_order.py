@@ -57,10 +57,12 @@ class ArrivalOrder:
         order = np.argsort(np.concatenate(arrivals), kind="stable")
         self._ready += map(records.__getitem__, order.tolist())
 
-    def take(self) -> list[Record]:
+    def upcoming(self) -> list[Record]:
         """The next batch: at least one record if any is ready, and within the limits otherwise."""
         sizes = np.cumsum([len(record.value or b"") for record in self._ready[:MOST_RECORDS]])
-        count = max(1, int(np.searchsorted(sizes, MOST_BYTES)))
+        return self._ready[: max(1, int(np.searchsorted(sizes, MOST_BYTES)))]
+
+    def take(self, count: int) -> list[Record]:
         batch = self._ready[:count]
         del self._ready[:count]
         return batch

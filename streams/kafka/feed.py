@@ -5,6 +5,7 @@ agent raised, and ends the worker when a commit fails.
 """
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
@@ -15,8 +16,11 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, OffsetAndMetad
 from streams.kafka.arrival_order import NO_LIMIT, ArrivalOrder
 from streams.kafka.batch import Batch, Log
 from streams.kafka.clients import KAFKA_ERRORS, REQUEST_SECONDS, open_consumer
+from streams.kafka.pace import Pace
 from streams.messages.dead_letters import Record
 from streams.settings import Settings
+
+log = logging.getLogger(__name__)
 
 _COMMIT_SECONDS = 0.5
 # How long the other partitions wait for one that has a backlog and brings nothing.
@@ -39,6 +43,7 @@ class _Assignment:
     handed: dict[TopicPartition, int] = field(default_factory=dict)
     uncommitted: dict[TopicPartition, int] = field(default_factory=dict)
     order: ArrivalOrder = field(default_factory=ArrivalOrder)
+    pace: Pace | None = None
     # Since when records have been held and none handed on, or 0 while a batch is out.
     flowed_at: float = 0.0
     # The ends of the registry topic when it was last found applied, and whether to look again.
@@ -128,6 +133,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         # Private, but the public `committed` drops the metadata.
         committed = await self._consumer._coordinator.fetch_committed_offsets(partitions)
         if fresh := [each for each in partitions if each not in committed]:
+            log.debug("no committed offset for %s", fresh)
             await self._consumer.seek_to_beginning(*fresh)
         for partition in partitions:
             offset, metadata = committed.get(partition) or (await self._consumer.position(partition), "")
@@ -138,6 +144,14 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             if not known:
                 assignment.uncommitted[partition] = offset
         await self._commit(assignment)
+        if self._registry:
+            others = [
+                partition
+                for topic in self._topics
+                for number in self._consumer.partitions_for_topic(topic) or ()
+                if topic != self._registry and (partition := TopicPartition(topic, number)) not in partitions
+            ]
+            assignment.pace = Pace(self._onlooker, self._consumer, others, 6 * self._patience_seconds)
         assignment.started = True
 
     async def _fetch(self, assignment: _Assignment, wait_seconds: float) -> Batch:
@@ -162,12 +176,20 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         if records:
             self._commit_after = 0.0
         elif order.has_ready and await self._registry_is_applied(assignment):
-            records, assignment.flowed_at = order.take(), 0.0
+            records, assignment.flowed_at = await self._take(assignment), 0.0
         elif not idle:
             await asyncio.sleep(0.005)
         batch = await self._batch_of(records, assignment)
         batch.hurry = order.has_ready or any(map(order.held, others))
         return batch
+
+    async def _take(self, assignment: _Assignment) -> list[Record]:
+        upcoming = assignment.order.upcoming()
+        count = await assignment.pace.admit(upcoming) if assignment.pace else len(upcoming)
+        if count < len(upcoming):
+            # The other workers may be waiting for these.
+            self._commit_after = 0.0
+        return assignment.order.take(count)
 
     async def _release(self, assignment: _Assignment, partitions: list[TopicPartition]) -> None:
         order, until = assignment.order, NO_LIMIT
@@ -198,6 +220,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         for partition, records in fetched.items():
             if records[0].offset < assignment.fetched[partition]:
                 # The log was made anew or cut short, so its offsets no longer mean what they did.
+                log.warning("%s:%d starts again at offset %d", *partition, records[0].offset)
                 assignment.logs[partition] = Log.new(records[0].offset)
                 assignment.uncommitted[partition], assignment.outdated = records[0].offset, True
             assignment.fetched[partition] = records[-1].offset + 1

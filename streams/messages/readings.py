@@ -1,5 +1,6 @@
 """Messages on the reading topics."""
 
+import re
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Annotated, Any, Final, Literal
@@ -20,6 +21,7 @@ EARLIEST: Final = datetime(1990, 1, 1, tzinfo=UTC).timestamp()
 _MILLISECONDS_FROM = 1e11
 # Too short to pass any limit, and the usual size of a message with one reading.
 _SMALL_BYTES = 128
+_FIRST_TIMESTAMP = re.compile(rb'"timestamp"\s*:\s*"?([0-9][-0-9:+TZ ]*)')
 
 MeterId = Annotated[str, Meta(min_length=1, max_length=LONGEST_ID)] | int
 _Kwh = Annotated[float, Meta(ge=-LARGEST_KWH, le=LARGEST_KWH)]
@@ -55,6 +57,16 @@ def decode_readings(payload: bytes | None) -> list[ReadingMessage | Rejected]:
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         return [_decoded_or_rejected(element) for element in elements_of(payload)]
     return decoded if type(decoded) is list else [decoded]
+
+
+def first_time(payload: bytes | None) -> float:
+    """Roughly when a message's first reading is, at a glance and with no checks. 0 if that cannot be told."""
+    if not (found := _FIRST_TIMESTAMP.search(payload or b"", 0, 1000)):
+        return 0.0
+    try:
+        return _instant(found[1].decode())[0]
+    except Rejected:
+        return 0.0
 
 
 def _decoded_or_rejected(element: bytes) -> ReadingMessage | Rejected:
@@ -132,7 +144,7 @@ def _intervals(message: ReadingMessage, reading: Reading) -> Reading:
 
 def _in_dwh(values: float | list[float | None] | msgspec.UnsetType | None) -> list[int | None]:
     if isinstance(values, list):
-        return [None if kwh is None else round(kwh * 1e4) for kwh in values]
+        return [None if kwh is None else round(kwh * DWH_PER_KWH) for kwh in values]
     return [round(values * DWH_PER_KWH)] if isinstance(values, float) else []
 
 

@@ -34,9 +34,7 @@ async def stored_meters(
             yield meter_id, stored_intervals(live, history, waiting.get(meter_id, ()), rules)
 
 
-async def waiting_handovers(
-    store: Store, shard: Shard, chosen: Collection[str]
-) -> dict[str, list[Handover]]:
+async def waiting_handovers(store: Store, shard: Shard, chosen: Collection[str]) -> dict[str, list[Handover]]:
     waiting: dict[str, list[Handover]] = {}
     after = b"0-0"
     # For one meter, an entry that lacks the bytes of its id need not be decoded.

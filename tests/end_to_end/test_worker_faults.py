@@ -185,6 +185,24 @@ def test_one_meters_readings_may_be_spread_over_partitions_and_workers(service, 
     assert len(partitions) > 2
 
 
+def test_a_worker_does_not_run_weeks_ahead_of_a_slow_one_on_the_same_meters(new_service):
+    service = new_service(model="mean7", session_timeout=20)
+    slow = service.start_worker(*ROLES)
+    quick = service.start_worker("ingest")
+    slow.wait_until(lambda: slow.output().count("the ingest role has joined") == 2)
+    sent = messages(METERS[:3], range(45), size=4)
+    slow.send_signal(signal.SIGSTOP)
+    for first in range(0, len(sent), 36):
+        service.send(sent[first : first + 36], key=lambda _: None)
+    time.sleep(2)
+    slow.send_signal(signal.SIGCONT)
+    service.settle()
+    assert quick.exit_code is None
+    assert service.messages("dead-letters") == []
+    assert exported(service).keys() == history_of(sent).keys()
+    assert len([each for each in service.messages("forecasts") if each["revision"] == 0]) == 3 * 45
+
+
 @pytest.mark.parametrize("kind", ["live", "history"])
 def test_a_corrupt_record_is_reported_and_kept_and_holds_up_nobody(service, kind):
     worker = service.start_worker(*ROLES)

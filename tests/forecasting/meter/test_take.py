@@ -21,6 +21,13 @@ def test_the_same_reading_twice_counts_once(meter):
     assert meter.kwh()[START] == meter.totals()[START] == 1.0
 
 
+def test_old_days_sent_again_leave_the_live_record_as_it_was():
+    def meter():
+        return OneMeter().send(START, [3.0, *curve()[1:]]).send_days(range(1, 30))
+
+    assert meter().send(START, [3.0, *curve()[1:]]).live == meter().live
+
+
 def test_null_is_missing_until_a_value_comes_and_erases_nothing(meter):
     assert START not in meter.send(START, [None, 0.0]).kwh()
     assert START not in meter.totals()

@@ -16,7 +16,7 @@ def drained(logs, chance):
         del logs[partition][:size]
         order.release([each for each in logs if logs[each]])
         while order.has_ready:
-            taken += order.take()
+            taken += order.take(len(order.upcoming()))
     return taken
 
 
@@ -52,8 +52,8 @@ def test_a_second_fetch_completes_the_first_and_what_is_newer_waits_for_the_next
     until = order.newest_held
     order.add({1: [record(2), record(3), record(5)]})
     order.release([], until)
-    assert [each.timestamp for each in order.take()] == [1, 2, 3, 3]
+    assert [each.timestamp for each in order.take(len(order.upcoming()))] == [1, 2, 3, 3]
     order.add({0: [record(4)]})
     order.release([], order.newest_held)
-    assert [each.timestamp for each in order.take()] == [4, 5]
+    assert [each.timestamp for each in order.take(len(order.upcoming()))] == [4, 5]
     assert order.newest_held is None

@@ -1,0 +1,70 @@
+"""Keeps the workers of one group within a day of each other, in the time of the readings.
+
+One meter's readings may be spread over workers. In a backlog, one of them could otherwise close weeks of
+that meter's days before another has applied its share of them.
+"""
+
+import asyncio
+import time
+from collections.abc import Sequence
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from streams.messages.dead_letters import Record
+from streams.messages.readings import first_time
+
+# Under a day, so that each of a meter's whole-day messages starts a stretch of its own.
+_STRETCH_SECONDS = 20 * 3600
+_SAMPLES = 64
+
+
+class Pace:
+    """A worker starts a new stretch of time once the others have applied all that reached Kafka before it.
+
+    They cannot all be waiting: the one whose record arrived first may go on. Live data meets
+    one such wait a day, and a lone worker none.
+    """
+
+    def __init__(
+        self,
+        onlooker: AIOKafkaConsumer,
+        consumer: AIOKafkaConsumer,
+        others: list[TopicPartition],
+        patience_seconds: float,
+    ) -> None:
+        self._onlooker, self._consumer, self._others = onlooker, consumer, others
+        self._patience_seconds = patience_seconds
+        self._stretch_end = 0.0
+        # While it waits: the offsets that the others must reach, and when to give up on them.
+        self._wait: tuple[dict[TopicPartition, int], float] | None = None
+
+    async def admit(self, ready: Sequence[Record]) -> int:
+        """How many of these records may be applied now."""
+        if not self._others:
+            return len(ready)
+        positions = range(0, len(ready), 1 + len(ready) // _SAMPLES)
+        times = [first_time(ready[position].value) for position in positions]
+        goes_back = 0 < max(times) < self._stretch_end - 3 * _STRETCH_SECONDS
+        if times[0] > self._stretch_end or goes_back:
+            if not await self._others_have_reached(ready[0].timestamp):
+                await asyncio.sleep(0.02)
+                return 0
+            self._stretch_end = (times[0] or max(times)) + _STRETCH_SECONDS
+        beyond = (position for position, at in zip(positions, times, strict=True) if at > self._stretch_end)
+        return next(beyond, len(ready))
+
+    async def _others_have_reached(self, arrival_ms: int) -> bool:
+        if self._wait is None:
+            ends = await self._onlooker.end_offsets(self._others)
+            later = await self._onlooker.offsets_for_times(dict.fromkeys(self._others, max(0, arrival_ms)))
+            offsets = {each: later[each].offset if later.get(each) else end for each, end in ends.items()}
+            self._wait = offsets, time.monotonic() + self._patience_seconds
+        offsets, give_up_at = self._wait
+        for partition in [each for each, offset in offsets.items() if offset]:
+            if (await self._consumer.committed(partition) or 0) < offsets[partition]:
+                if time.monotonic() < give_up_at:
+                    return False
+                break
+            del offsets[partition]
+        self._wait = None
+        return True
