@@ -6,25 +6,30 @@ late, so an episode gets the same start and is announced once whichever step see
 """
 
 from dataclasses import dataclass, field
+from itertools import compress
+from statistics import fmean
 
 from forecasting.anomalies.anomaly import Anomaly, Kind
 from forecasting.anomalies.drift import WEEK, Change, add_level, find_change, levels_since
-from forecasting.anomalies.habits import Habits, decode_habits
-from forecasting.anomalies.limits import make_watch
+from forecasting.anomalies.habits import Habits, Span, decode_habits
+from forecasting.anomalies.limits import make_watch, peak_dwh
 from forecasting.anomalies.runs import Episode, Progress, decode_progress
 from forecasting.anomalies.scanning import scan
 from forecasting.anomalies.sentences import NEW_NORMAL, UNWATCHED, closing, drift_closing, drift_opening
 from forecasting.anomalies.watch import header_of
 from forecasting.meter.calendar import DAY_SECONDS
-from forecasting.meter.day import Day
+from forecasting.meter.day import IS_OBSERVED, Day
 
 __all__ = ["Review", "make_watch", "review", "scan"]
 
-# Readings are not kept from the models for ever. A `high` or `low` episode of this length is a lasting
+# Readings are not doubted for ever. A `high` or `low` episode of this length is a lasting
 # change, even if the daily levels are too few to tell. A flatline stays open, but its readings are learned.
 _LONGEST_SECONDS = 10 * DAY_SECONDS
 _LONGEST_FLAT_SECONDS = 2 * WEEK * DAY_SECONDS
 _DRIFT_OPEN_DAYS = 2
+# Most `high` and `low` episodes are real load, such as a cold snap or a holiday, and the models learn from
+# them. One whose mean is this many times the meter's largest reading is more likely a fault.
+_FAULTY_PEAKS = 1.5
 
 
 @dataclass(slots=True)
@@ -32,10 +37,10 @@ class Review:
     # What the detector keeps of this meter from day to day.
     habits: bytes = b""
     anomalies: list[Anomaly] = field(default_factory=list)
-    # (start, end) of readings that must not teach the models, in this day or earlier ones.
-    faulty: list[tuple[int, int]] = field(default_factory=list)
-    # Readings that were called faulty and have proved to be the meter's new normal. This overrules `faulty`.
-    trusted: list[tuple[int, int]] = field(default_factory=list)
+    # Readings that must not teach the models, in this day or earlier ones.
+    faulty: list[Span] = field(default_factory=list)
+    # Readings that were flagged and have proved to be the meter's new normal. This overrules `faulty`.
+    trusted: list[Span] = field(default_factory=list)
     # The first day of a lasting change, on the day that it is found.
     changed_on: int | None = None
 
@@ -46,7 +51,7 @@ def review(habits: bytes, watch: bytes, progress: bytes, day: Day, announce: boo
     was_open = set() if announce else _announced(kept, progress)
     state = _finish_scan(kept.progress, watch, progress, day, found.anomalies)
     flat = any(each.kind == Kind.FLATLINE for each in state.ended) or bool(state.flat and state.flat.end)
-    _judge_readings(kept, state, day, found)
+    _judge_readings(kept, state, day, found, watch)
     if not flat:
         kept.levels = add_level(kept.levels, day)
         if change := find_change(kept.levels) or _outlasted(state):
@@ -55,6 +60,7 @@ def review(habits: bytes, watch: bytes, progress: bytes, day: Day, announce: boo
         _close_drift(kept, day, found)
     if not announce:
         _hush(state, was_open, found)
+    kept.unflag(found.trusted)
     kept.progress = state.carried()
     found.habits = kept.encode()
     return found
@@ -83,21 +89,38 @@ def _finish_scan(
     return state
 
 
-def _judge_readings(habits: Habits, state: Progress, day: Day, found: Review) -> None:
+def _judge_readings(habits: Habits, state: Progress, day: Day, found: Review, watch: bytes) -> None:
     habits.remember(state.ended, day.end)
+    doubted = []
     for episode in state.ended:
         if habit := habits.habit_of(episode):
             found.trusted += [each[1:] for each in habit]
         elif episode.end - episode.start < _LONGEST_FLAT_SECONDS:
-            found.faulty.append(episode[1:])
+            doubted.append(episode)
     for kind, run in state.episodes():
         if run.end - run.start < _LONGEST_FLAT_SECONDS or kind != Kind.FLATLINE:
-            found.faulty.append((run.start, run.end))
+            doubted.append(Episode(kind, run.start, run.end))
         elif habits.levels:
             # Flat days add no levels, so this happens once.
             habits.levels = b""
             found.trusted.append((run.start, run.end))
             found.changed_on = _day_of(run.start, day)
+    habits.flag([each[1:] for each in doubted if each.kind != Kind.FLATLINE], day)
+    found.faulty += [
+        each[1:] for each in doubted if each.kind == Kind.FLATLINE or _is_far_out(each, day, watch)
+    ]
+
+
+def _is_far_out(episode: Episode, day: Day, watch: bytes) -> bool:
+    """Whether the episode's readings in this day are far beyond any that the meter has had unflagged."""
+    step = 60 * day.minutes
+    part = slice(*(max(0, (instant - day.start) // step) for instant in episode[1:]))
+    sizes = [abs(load) for load in compress(day.net_dwh[part], day.marks[part].translate(IS_OBSERVED))]
+    if not sizes or not watch:
+        return False
+    header = header_of(watch)
+    scale = header.minutes / day.minutes
+    return scale * fmean(sizes) > _FAULTY_PEAKS * peak_dwh(header) or scale * max(sizes) > header.spike_dwh
 
 
 def _outlasted(state: Progress) -> Change | None:

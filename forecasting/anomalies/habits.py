@@ -1,17 +1,30 @@
 """What the detector keeps of a meter from day to day."""
 
+from typing import NamedTuple
+
 import msgspec
 
 from forecasting.anomalies.drift import Change
 from forecasting.anomalies.runs import Episode, Progress
 from forecasting.formats import refuse_newer
 from forecasting.meter.calendar import DAY_SECONDS, EXACT_DAYS, HOUR_SECONDS
+from forecasting.meter.day import Day
 
 _VERSION = 1
 _MOST_EPISODES = 8
 # So many episodes of one kind that start at about the same time of day are a new habit, not a fault.
 _HABIT_EPISODES = 3
 _HABIT_SECONDS = 3 * HOUR_SECONDS
+
+# A start and an end.
+Span = tuple[int, int]
+
+
+class Flagged(NamedTuple):
+    start: int
+    end: int
+    # From an instant to the meter's wall clock at the time, counted from the start of day 0.
+    shift_seconds: int
 
 
 class Habits(msgspec.Struct, array_like=True):
@@ -23,6 +36,8 @@ class Habits(msgspec.Struct, array_like=True):
     # The latest lasting change that was flagged and, while its episode is open, the day that it closes on.
     change: Change | None = None
     drift_closes_on: int | None = None
+    # The `high` and `low` readings in the exact window that the limits must not learn from.
+    flagged: list[Flagged] = []
 
     def encode(self) -> bytes:
         return bytes((_VERSION,)) + _encode(self)
@@ -31,6 +46,19 @@ class Habits(msgspec.Struct, array_like=True):
         if self.episodes or ended:
             since = now - EXACT_DAYS * DAY_SECONDS
             self.episodes = [each for each in (*self.episodes, *ended) if each.end > since][-_MOST_EPISODES:]
+
+    def flag(self, spans: list[Span], day: Day) -> None:
+        """An episode that has grown replaces its shorter self."""
+        if self.flagged or spans:
+            since, shift = day.end - EXACT_DAYS * DAY_SECONDS, (day.day + 1) * DAY_SECONDS - day.end
+            latest = {
+                each.start: each for each in (*self.flagged, *(Flagged(*span, shift) for span in spans))
+            }
+            self.flagged = [each for each in latest.values() if each.end > since]
+
+    def unflag(self, spans: list[Span]) -> None:
+        for start, end in spans:
+            self.flagged = [each for each in self.flagged if not start <= each.start < each.end <= end]
 
     def habit_of(self, episode: Episode) -> list[Episode]:
         """The remembered episodes that are like this one, if they are enough to make a habit."""

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.anomalies.anomaly import Kind
+from forecasting.anomalies.drift import WEEK
+from forecasting.anomalies.flagged import flagged_slots, unflagged_mean_kwh
 from forecasting.anomalies.habits import Habits, decode_habits
 from forecasting.anomalies.runs import encode_progress
 from forecasting.anomalies.usual import Usual, usual_of
@@ -46,7 +48,10 @@ def make_watch(habits: bytes, past: Past, forecast: Forecast) -> bytes:
     """What `scan` needs for the forecast's first day. It is made again when the forecast is revised."""
     kept = decode_habits(habits)
     calendar = _calendar(past.country, past.last_day, len(past.loads))
-    usual, (first_type, second_type) = _usual_since_change(past, calendar), calendar.coming
+    usable = past.observed if calendar.ordinary is None else past.observed & calendar.ordinary
+    if kept.flagged:
+        usable = usable & ~flagged_slots(kept.flagged, past)
+    usual, (first_type, second_type) = _usual_since_change(past, usable, calendar), calendar.coming
     hours, days = forecast.minutes / 60, usual.days.tolist()
     seen_days, knows_day = sum(days), min(days[first_type], days[second_type]) > 0.5
 
@@ -62,6 +67,12 @@ def make_watch(habits: bytes, past: Past, forecast: Forecast) -> bytes:
 
     rows = np.empty((forecast.first_day_intervals, 3), "<i2")
     mean_dwh = np.frombuffer(forecast.steps, "<i2", len(rows)) * float(forecast.step_dwh)
+    if any(each.end > forecast.start - WEEK * DAY_SECONDS for each in kept.flagged):
+        # The forecast has followed the episode, and would take the limits with it.
+        unflagged_kwh = unflagged_mean_kwh(past, usable, calendar.types, second_type)
+        # Clocks change at night, so such a day lines up with the others from its end.
+        unflagged_kwh = unflagged_kwh.take(np.arange(past.slots - len(rows), past.slots), mode="clip")
+        mean_dwh = np.where(np.isnan(unflagged_kwh), mean_dwh, unflagged_kwh * DWH_PER_KWH)
     step_dwh, top_dwh = _fill_rows(usual.limits_kwh, usual.flat, first_type, second_type, mean_dwh, rows)
     header = Header(
         VERSION,
@@ -79,6 +90,11 @@ def make_watch(habits: bytes, past: Past, forecast: Forecast) -> bytes:
         (_SPIKE_MULTIPLE * usual.peak_kwh + _SPIKE_ALLOWANCE_KW * hours) * DWH_PER_KWH,
     )
     return HEADER.pack(*header) + rows.tobytes() + encode_progress(kept.progress)
+
+
+def peak_dwh(header: Header) -> float:
+    """The largest unflagged reading, import or export, that a watch was made from."""
+    return (header.spike_dwh - _SPIKE_ALLOWANCE_KW * header.minutes / 60 * DWH_PER_KWH) / _SPIKE_MULTIPLE
 
 
 class _Calendar(NamedTuple):
@@ -99,9 +115,8 @@ def _calendar(country: str | None, last_day: int, count: int) -> _Calendar:
     return _Calendar(types, None if all(ordinary) else np.array(ordinary)[:, None], (int(first), int(second)))
 
 
-def _usual_since_change(past: Past, calendar: _Calendar) -> Usual:
+def _usual_since_change(past: Past, observed: Bools, calendar: _Calendar) -> Usual:
     """After a change the new level is usual. The old one is not high: people come back from holidays."""
-    observed = past.observed if calendar.ordinary is None else past.observed & calendar.ordinary
     split = (past.changed_on or 0) - (past.last_day + 1 - len(past.loads))
     if not 0 < split < len(past.loads):
         return usual_of(past.loads, observed, calendar.types)

@@ -19,7 +19,7 @@ def test_after_a_lasting_change_the_forecast_follows_and_the_flags_stop(model, f
         ("drift", meter.at(17), meter.at(26)),
     ]
     assert meter.meter.history.changed_on == MONDAY + 17
-    assert meter.untrusted() == []
+    assert meter.untrusted() == meter.flagged() == []
     assert meter.forecast_kwh() == pytest.approx(factor * 1.2 * 24, rel=0.15)
     drift = meter.events[-1]
     assert (drift.expected_kwh, drift.observed_kwh) == pytest.approx((28.8, 28.8 * factor), rel=0.02)

@@ -127,7 +127,7 @@ def test_readings_sent_twice_flag_nothing_twice():
         meter.take(reading)
         meter.take(reading)
     assert meter.feed(kwh).kinds() == ["high"]
-    assert len(meter.untrusted()) == 24
+    assert meter.flagged() == [(meter.at(12, 20), meter.at(13, 8))]
 
 
 def test_a_day_that_arrives_backwards_is_checked_when_it_closes():
@@ -140,8 +140,10 @@ def test_a_day_that_arrives_backwards_is_checked_when_it_closes():
 
 
 def test_an_import_flags_nothing_but_keeps_faults_from_the_models():
+    kwh = curve(16)
+    kwh[12, 12:36] *= 10
     meter = Watched()
-    assert meter.take_as(Mode.IMPORT, high_from_evening_to_morning()) == []
+    assert meter.take_as(Mode.IMPORT, kwh) == []
     assert len(meter.untrusted()) == 24
 
 

@@ -10,8 +10,8 @@ MODELS = ["combined", "visvm", "mean7"]
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize(("factor", "hours"), [(3, 3), (10, 12)])
-def test_high_load_is_one_episode_and_moves_no_forecast(model, factor, hours):
+@pytest.mark.parametrize(("factor", "hours"), [(6, 3), (10, 12)])
+def test_load_far_past_the_peak_is_one_episode_and_moves_no_forecast(model, factor, hours):
     kwh = curve(15)
     kwh[14, 12 : 12 + 2 * hours] *= factor
     meter = Watched(model).feed(kwh)
@@ -44,13 +44,37 @@ def test_one_reading_is_an_episode_only_far_past_the_peak(kwh_read, kinds):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("share", [0.2, 0.5])
-def test_a_bypassed_meter_is_one_low_episode_over_days_and_moves_no_forecast(model, share):
+def test_a_bypassed_meter_is_one_low_episode_over_days_though_the_forecast_follows(model, share):
     kwh = curve(20)
     kwh[14:18] *= share
     meter = Watched(model).feed(kwh[:18])
-    assert meter.forecast_kwh() == pytest.approx(1.2 * 24, rel=0.05)
+    assert meter.forecast_kwh() < 0.75 * 1.2 * 24
     assert meter.feed(kwh[18:], 18).episodes() == [("low", meter.at(14), meter.at(18))]
-    assert meter.untrusted() == list(range(meter.at(14), meter.at(18), HOUR // 2))
+    assert meter.events[1].expected_kwh == pytest.approx(4 * 1.2 * 24, rel=0.05)
+    assert meter.untrusted() == []
+
+
+@pytest.mark.parametrize(("factor", "hidden"), [(3, False), (10, True), (-10, True)])
+def test_an_episode_is_kept_from_the_models_only_if_it_is_far_past_the_peak(factor, hidden):
+    kwh = curve(15)
+    kwh[14, 4:16] *= factor
+    meter = Watched().feed(kwh)
+    assert meter.flagged() == [(meter.at(14, 2), meter.at(14, 8))]
+    assert meter.untrusted() == (list(range(meter.at(14, 2), meter.at(14, 8), HOUR // 2)) if hidden else [])
+
+
+@pytest.mark.parametrize("first_day", [date(2025, 1, 6), date(2025, 3, 10), date(2025, 10, 6)])
+def test_the_limits_learn_nothing_from_an_episode_even_after_a_clock_change(first_day):
+    def watch_after(factor):
+        kwh = curve(23)
+        kwh[17, 12:24] *= factor
+        meter = Watched("combined", first_day.toordinal(), timezone="Europe/London").feed(kwh)
+        assert meter.episodes() == [("high", meter.at(17, 6), meter.at(17, 12))]
+        return meter.meter.watch, meter.untrusted()
+
+    (learned, none), (hidden, some) = watch_after(1.9), watch_after(10)
+    assert some and not none
+    assert learned == hidden
 
 
 def closed_on_wednesdays(days):
@@ -125,4 +149,4 @@ def test_a_new_weekly_habit_is_flagged_at_most_three_times_and_then_learned():
     kwh[16::7, 2:10] += 3.5
     meter = Watched().feed(kwh)
     assert 1 <= len(meter.episodes()) <= 3
-    assert meter.untrusted() == []
+    assert meter.untrusted() == meter.flagged() == []

@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 
+from forecasting.anomalies.habits import decode_habits
 from forecasting.meter.calendar import day_bounds, wall_slots
 from forecasting.meter.live import Rules, Taken
 from forecasting.meter.offline import OfflineFleet
@@ -108,6 +109,10 @@ class Watched:
     def forecast_kwh(self):
         forecast = self.meter.history.forecast
         return forecast.curves_kwh()[0, : forecast.first_day_intervals].sum()
+
+    def flagged(self):
+        """(start, end) of what the limits do not learn from."""
+        return [each[:2] for each in decode_habits(self.meter.history.habits).flagged]
 
     def untrusted(self):
         days = self.meter.history.exact_days()

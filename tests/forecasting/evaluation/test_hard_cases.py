@@ -13,12 +13,7 @@ pytestmark = pytest.mark.usefixtures("datasets")
         pytest.param(lambda: cases.new_meters(12), 15, id="new"),
         pytest.param(lambda: cases.long_gaps(6), 25, id="gap"),
         pytest.param(lambda: cases.level_change(6), 20, id="up"),
-        pytest.param(
-            cases.vacant_homes,
-            100,
-            id="vacant",
-            marks=pytest.mark.xfail(reason="a flagged empty home is kept from the models for a week"),
-        ),
+        pytest.param(cases.vacant_homes, 100, id="vacant"),
         pytest.param(cases.solar_home, 10, id="solar"),
     ],
 )
