@@ -16,6 +16,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, OffsetAndMetad
 from streams.kafka.arrival_order import NO_LIMIT, ArrivalOrder
 from streams.kafka.batch import Batch, Log
 from streams.kafka.clients import KAFKA_ERRORS, REQUEST_SECONDS, open_consumer
+from streams.kafka.offsets import committed_offsets
 from streams.kafka.pace import Pace
 from streams.messages.dead_letters import Record
 from streams.settings import Settings
@@ -130,8 +131,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _start(self, assignment: _Assignment) -> None:
         """Seeking undoes whatever a poll that overlapped the rebalance has consumed."""
         partitions = list(self._consumer.assignment())
-        # Private, but the public `committed` drops the metadata.
-        committed = await self._consumer._coordinator.fetch_committed_offsets(partitions)
+        committed = await committed_offsets(self._consumer, partitions)
         if fresh := [each for each in partitions if each not in committed]:
             log.debug("no committed offset for %s", fresh)
             await self._consumer.seek_to_beginning(*fresh)

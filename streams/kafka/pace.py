@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from streams.kafka.offsets import committed_offsets
 from streams.messages.dead_letters import Record
 from streams.messages.readings import first_time
 
@@ -60,11 +61,11 @@ class Pace:
             offsets = {each: later[each].offset if later.get(each) else end for each, end in ends.items()}
             self._wait = offsets, time.monotonic() + self._patience_seconds
         offsets, give_up_at = self._wait
-        for partition in [each for each, offset in offsets.items() if offset]:
-            if (await self._consumer.committed(partition) or 0) < offsets[partition]:
-                if time.monotonic() < give_up_at:
-                    return False
-                break
-            del offsets[partition]
+        committed = await committed_offsets(self._consumer, offsets)
+        behind = any(
+            (committed[each].offset if each in committed else 0) < at for each, at in offsets.items()
+        )
+        if behind and time.monotonic() < give_up_at:
+            return False
         self._wait = None
         return True

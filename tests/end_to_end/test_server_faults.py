@@ -19,7 +19,7 @@ def says(worker, text, since=0):
 
 def test_the_broker_is_restarted_and_then_killed(new_service):
     with new_broker() as broker:
-        service = new_service(broker=broker, model="mean7")
+        service = new_service(broker=broker, model="mean7", log_level="debug")
         worker = service.start_worker(*ROLES)
         sent = []
         for first, end in ((0, broker.stop), (3, broker.kill)):
@@ -31,6 +31,8 @@ def test_the_broker_is_restarted_and_then_killed(new_service):
             broker.start()
             says(worker, "resumed", since)
         assert_nothing_lost(service, sent)
+        # Only at the very start may a group take itself for new, and go back to the first offset.
+        assert "no committed offset" not in worker.output().partition("ready to work")[2]
 
 
 def test_redis_is_restarted_full_and_read_only_for_a_while(new_service):
