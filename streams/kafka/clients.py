@@ -30,6 +30,8 @@ def connection_options(settings: Settings) -> dict[str, Any]:
         "bootstrap_servers": settings.kafka,
         "client_id": settings.prefix,
         "request_timeout_ms": REQUEST_SECONDS * 1000,
+        # New partitions, and a topic that was made anew, lie unread this long. The default is five minutes.
+        "metadata_max_age_ms": 10_000,
     }
     tls = bool(settings.kafka_tls or settings.kafka_ca_file or settings.kafka_cert_file)
     if tls:
