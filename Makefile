@@ -16,6 +16,8 @@ INTEL_MAC := numba<0.63; sys_platform == 'darwin' and platform_machine == 'x86_6
 
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
+# Without stored bytecode, each of the many processes that the tests start compiles the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help demo test lint format test-kafka test-cluster test-install bench constraints kafka-jars
 
