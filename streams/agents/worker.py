@@ -94,7 +94,7 @@ async def _run_agents(agents: list[Agent], roles: Collection[str], context: Cont
     app.flow_control.resume()
     # A batch makes many short-lived objects and no cycles, so collecting often would only cost time.
     gc.freeze()
-    gc.set_threshold(50_000, 20, 20)
+    gc.set_threshold(300_000, 10, 10)
 
     feeds = [asyncio.create_task(feed_agent(*pair, context)) for pair in zip(channels, agents, strict=True)]
     tasks = [*feeds, asyncio.create_task(watch_servers(context)), asyncio.create_task(_announce(context))]

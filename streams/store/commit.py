@@ -22,11 +22,11 @@ while at <= #ARGV do
   local verb, key, count = ARGV[at], KEYS[tonumber(ARGV[at + 1])], tonumber(ARGV[at + 2])
   local first, last = at + 3, at + 2 + count
   if verb == 'same-records' then
-    local fields = count / 2
-    local stored = redis.call('HMGET', key, unpack(ARGV, first, first + fields - 1))
-    for i = 1, fields do
-      if string.sub(stored[i] or '', -{TRAILER_BYTES}) ~= ARGV[first + fields + i - 1] then return -1 end
+    local stored = redis.call('HMGET', key, unpack(ARGV, first, last - 1))
+    for i = 1, count - 1 do
+      stored[i] = stored[i] and string.sub(stored[i], -{TRAILER_BYTES}) or ''
     end
+    if table.concat(stored, ',') ~= ARGV[last] then return -1 end
   elseif verb == 'same-head' then
     local head = redis.call('XRANGE', key, '-', '+', 'COUNT', 1)[1]
     if not head or head[1] ~= ARGV[first] then return -1 end
@@ -54,7 +54,7 @@ class Commit:
         trailers = [each[-TRAILER_BYTES:] if each else b"" for each in stored]
         for first in range(0, len(fields), _MOST_ARGUMENTS):
             part = slice(first, first + _MOST_ARGUMENTS)
-            self._step(self._checks, "same-records", key, [*fields[part], *trailers[part]])
+            self._step(self._checks, "same-records", key, [*fields[part], b",".join(trailers[part])])
 
     def expect_head(self, key: str, entry_id: bytes) -> None:
         """Nobody may have taken this entry off the front of a stream."""

@@ -74,6 +74,8 @@ async def step_meters(
                 await _recover(store, each, meter_id)
             step(each)
             _prepare_commit(each)
+            # Freed now, their memory is still in the processor's cache when the next shard takes it.
+            each.lives, each.stored, each.watches = {}, {}, {}
         conflicts, to_publish = await store.commit([each.commit for each in loaded])
         lost = {slot.name for slot in conflicts}
         stepped.committed += [each for each in loaded if each.shard.name not in lost]
