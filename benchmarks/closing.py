@@ -41,9 +41,12 @@ def main():
     with servers() as started, Rig(*started) as rig:
         write_fleet(rig.redis, rig.prefix, homes, meters)
         ingest, workers = rig.worker("ingest"), [rig.worker("forecast")]
-        one = close_days(rig, homes, meters, range(3), ingest, workers)
+        # A worker's first day also loads its libraries and kernels.
+        close_days(rig, homes, meters, [0], ingest, workers)
+        one = close_days(rig, homes, meters, [1, 2], ingest, workers)
         workers.append(rig.worker("forecast"))
-        two = close_days(rig, homes, meters, range(3, 6), ingest, workers)
+        close_days(rig, homes, meters, [3], ingest, workers)
+        two = close_days(rig, homes, meters, [4, 5], ingest, workers)
     print(f"{meters:,} homes{'':<20}ms a meter-day  Redis ms  meter-days/s")
     for name, (own, redis, rate) in {"one forecast worker": one, "two forecast workers": two}.items():
         print(f"{name:<32}{own:>14.3f}{redis:>10.3f}{rate:>14,.0f}")

@@ -1,8 +1,10 @@
 """A fleet of any size with a year of state a meter: copies of some simulated homes, written into Redis."""
 
 import json
+import zlib
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import count as numbers
 
 import msgspec
 import numpy as np
@@ -22,7 +24,8 @@ from streams.store.meters import HISTORY, LEDGER, LIVE, WATCH
 
 YEAR_DAYS = 365
 METERS_A_FEEDER = 100
-_HOMES = 97
+# A multiple of every period of refits, so that a copy is due on the same days as its original.
+_HOMES = 84
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,11 @@ def simulate_homes(open_intervals=0, days_to_come=8):
     kwh, known = block.kwh.astype(float).round(3), 48 * YEAR_DAYS + open_intervals
     rules = Rules(importing=True)
     fleet, taken = OfflineFleet(model_named("combined"), rules), Taken()
-    for meter, own in zip(block.meters, kwh, strict=True):
+    for home, own in enumerate(kwh):
+        name = next(name for name in map(meter_id, numbers()) if _home_of(name) == home)
         columns = (np.full(known, 30), own[:known], np.full(known, np.nan), np.zeros(known, bool))
-        fleet.meters[meter.meter_id] = OfflineMeter(live := new_live(rules))
-        import_series(Series(meter.meter_id, block.epoch_seconds[:known], *columns), live, rules, taken)
+        fleet.meters[name] = OfflineMeter(live := new_live(rules))
+        import_series(Series(name, block.epoch_seconds[:known], *columns), live, rules, taken)
         live.heard = live.newest
     fleet.close(taken)
     start = day_bounds("UTC", FIRST_DAY.toordinal()).start + 1800 * known
@@ -55,14 +59,19 @@ def meter_id(number):
     return f"meter-{number:08}"
 
 
+def _home_of(name):
+    return zlib.crc32(name.encode()) % _HOMES
+
+
 def write_fleet(redis, prefix, homes, count):
-    """Meter n is a copy of home n mod 97, on feeder n div 100, of which 100 make a substation."""
+    """Meter n is a copy of one of the homes, on feeder n div 100, of which 100 make a substation."""
     shards = [Shard(prefix, number) for number in range(SHARDS)]
     copies = [deepcopy(meter) for meter in homes.meters]
     for first in range(0, count, 5000):
         pipeline, ledger = redis.pipeline(transaction=False), Ledger()
         for number in range(first, min(count, first + 5000)):
-            name, meter, feeder = meter_id(number), copies[number % _HOMES], number // METERS_A_FEEDER
+            name, feeder = meter_id(number), number // METERS_A_FEEDER
+            meter = copies[_home_of(name)]
             stays = [(0, Placement(f"substation-{feeder // 100}/feeder-{feeder}", "residential").key)]
             history, shard = msgspec.structs.replace(meter.history, stays=stays), shards[shard_of(name)]
             pipeline.hset(shard.live, name, LIVE.encode(msgspec.structs.replace(meter.live, stays=stays)))
@@ -86,4 +95,4 @@ def readings(homes, count, intervals, size=1):
         ]
         for number in range(count):
             name = meter_id(number)
-            yield name, '{"meter_id":"' + name + tails[number % _HOMES]
+            yield name, '{"meter_id":"' + name + tails[_home_of(name)]
