@@ -11,7 +11,7 @@ import time
 from benchmarks.ingest import measure
 from benchmarks.service.fleet import readings, simulate_homes, write_fleet
 from benchmarks.service.probes import Probes
-from benchmarks.service.rig import Rig, cpu_seconds, peak_megabytes, servers
+from benchmarks.service.rig import Rig, cpu_seconds, lower_priority, peak_megabytes, servers
 
 # A small fleet sends several half-hours in steps 1 and 2, so that each is long enough to time.
 _READINGS_A_STEP = 200_000
@@ -27,6 +27,9 @@ def run(rig, meters, one_process):
         workers = {
             name: rig.worker(name.split()[0]) for name in ("ingest", "forecast 1", "forecast 2", "groups")
         }
+        # Seven processes share the cores, and only ingest is on the way from a reading to its flag.
+        for worker in rig.processes[1:]:
+            lower_priority(worker)
     rig.wait_for_queues("ledger")
     print(f"\n{meters:,} meters, workers: {', '.join(workers)}", flush=True)
 

@@ -37,6 +37,7 @@ class Probes(threading.Thread):
         self._done.set()
         self.join(120)
         assert not self._sent_at, f"{len(self._sent_at)} probes got no flag"
+        self._producer.flush()
         self._consumer.close()
 
     def run(self):

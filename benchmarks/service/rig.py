@@ -32,6 +32,12 @@ def peak_megabytes(process):
     return int(Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
+def lower_priority(process):
+    """As `nice -n 10` would have. On Linux each thread has its own."""
+    for thread in Path(f"/proc/{process.pid}/task").iterdir():
+        os.setpriority(os.PRIO_PROCESS, int(thread.name), 10)
+
+
 @contextmanager
 def held_still(*processes):
     for process in processes:
