@@ -17,6 +17,7 @@ from forecasting.groups.ledger import Entries
 from forecasting.groups.moment import Moment
 from forecasting.groups.offline import OfflineGroups
 from forecasting.groups.placement import Placement
+from forecasting.meter.calendar import day_bounds
 from forecasting.meter.live import Rules
 from forecasting.meter.offline import OfflineFleet
 from forecasting.meter.reading import DWH_PER_KWH
@@ -42,14 +43,17 @@ def ledgers_of(name):
     if cached and cached.exists():
         return msgspec.msgpack.decode(cached.read_bytes(), type=list[list[Entries]])
     facts = data_sets()[name]
+    first, last = (day.toordinal() for day in SPANS[name])
+    start, end = day_bounds(facts.timezone, first).start, day_bounds(facts.timezone, last).end
     with read_meter_files([facts.path], ReadOptions()) as data:
-        homes = list(fleet_of(data))
+        # A home that never reports in the span would count as missing from every total.
+        homes = [home for home in fleet_of(data) if ((home.starts >= start) & (home.starts < end)).any()]
     fleet = OfflineFleet(model_named(DEFAULT_MODEL), Rules(facts.timezone, facts.country))
     days = []
     for number, home in enumerate(homes):
         placement = Placement(f"s{number // 25}" + "/f" * (number % 25 < 5), "residential")
         days.append([fleet.register(home.meter_id, Registration(placement=placement)).taken.ledger.entries()])
-    for day in range(SPANS[name][0].toordinal(), SPANS[name][1].toordinal() + 1):
+    for day in range(first, last + 1):
         days.append([step.ledger.entries() for step in fleet.run_day(homes, day)])
     if cached:
         cached.write_bytes(msgspec.msgpack.encode(days))

@@ -44,7 +44,8 @@ def errors_ahead(own, zone, days, steps):
 
 
 def report(name, published, zone, days):
-    print(f"\n{name}: coverage of p10 to p90 in per cent, on days 1, 2 and 3")
+    homes = max(total.meters for total in published["*"].totals.values())
+    print(f"\n{name}, {homes} homes: coverage of p10 to p90 in per cent, on days 1, 2 and 3")
     levels = {
         "all homes": [published["*"]],
         "groups of up to 25": [own for group, own in published.items() if group != "*" and "/" not in group],
