@@ -35,13 +35,6 @@ class Gev:
     def cdf(self, loads: Floats) -> Floats:
         return np.asarray(np.exp(-self._tail(loads)))
 
-    def pdf(self, loads: Floats) -> Floats:
-        """The density, per kWh."""
-        tail = self._tail(loads)
-        with np.errstate(all="ignore"):
-            density = tail ** (self.shape + 1) * np.exp(-tail) / self.scale_kwh
-        return np.where(np.isfinite(density) & (tail > 0), density, 0.0)
-
     def largest_gap(self, loads: Floats) -> float:
         """How badly it fits, from 0 to 1: the Kolmogorov-Smirnov distance to the loads that are not NaN."""
         fitted = self.cdf(np.sort(loads[np.isfinite(loads)]))

@@ -56,11 +56,6 @@ def records_of(memories: Sequence[bytes]) -> NDArray[np.void]:
     return np.frombuffer(bytearray().join(memories), _record(svr_size))
 
 
-def memories_of(records: NDArray[np.void]) -> list[bytes]:
-    packed, size = records.tobytes(), records.itemsize
-    return [packed[start : start + size] for start in range(0, len(packed), size)]
-
-
 @cache
 def _record(svr_size: int) -> np.dtype[np.void]:
     return np.dtype(

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from forecasting.arrays import Floats
 from forecasting.models.bands import band_offsets
+from forecasting.models.batches import pack_records
 from forecasting.models.fallback import fallback_prediction
 from forecasting.models.interface import HORIZON_DAYS, Outcome, Past, Prediction
 from forecasting.models.refits import refit_is_due
@@ -21,7 +22,7 @@ from forecasting.models.svm.gaps import with_median_gaps
 from forecasting.models.svm.input_search import INPUT_DAYS
 from forecasting.models.svm.linear_svr import weighted_sum
 from forecasting.models.svm.mean_from_median import mean_terms
-from forecasting.models.svm.memory import header_of, memories_of, records_of
+from forecasting.models.svm.memory import header_of, records_of
 from forecasting.models.svm.state_prediction import count_outcomes, excited_chances, patterns_from
 from forecasting.models.svm.training import LAG_DAYS, LEAST_DAYS, Days, InputRule, Svr, trained, with_lag_days
 
@@ -91,7 +92,7 @@ class SvmModel:
         np.maximum(curves, floors[:, None, None], out=curves)
         return [
             Outcome(Prediction(self.name, {self.name: 1.0}, kwh, p10, p50, p90), memory)
-            for kwh, p10, p50, p90, memory in zip(*curves, memories_of(records), strict=True)
+            for kwh, p10, p50, p90, memory in zip(*curves, pack_records(records), strict=True)
         ]
 
 

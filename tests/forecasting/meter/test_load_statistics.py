@@ -31,10 +31,9 @@ def test_the_fit_recovers_a_known_distribution(shape):
 
 
 @pytest.mark.parametrize("shape", [-0.3, 0.0, 0.35])
-def test_the_curves_equal_scipys_also_outside_the_support(shape):
+def test_the_distribution_equals_scipys_also_outside_the_support(shape):
     loads, gev = np.linspace(-1, 2, 61), Gev(0.2, 0.1, shape)
     np.testing.assert_allclose(gev.cdf(loads), genextreme.cdf(loads, -shape, 0.2, 0.1), atol=1e-12)
-    np.testing.assert_allclose(gev.pdf(loads), genextreme.pdf(loads, -shape, 0.2, 0.1), atol=1e-12)
 
 
 @pytest.mark.parametrize("loads", [[], [0.1, 0.2, 0.5], [0.3] * 100, [0.0] * 100 + [9.0], [np.nan] * 100])
