@@ -27,9 +27,10 @@ while at <= #ARGV do
       stored[i] = stored[i] and string.sub(stored[i], -{TRAILER_BYTES}) or ''
     end
     if table.concat(stored, ',') ~= ARGV[last] then return -1 end
-  elseif verb == 'same-head' then
+  elseif verb == 'same-front' then
     local head = redis.call('XRANGE', key, '-', '+', 'COUNT', 1)[1]
     if not head or head[1] ~= ARGV[first] then return -1 end
+    if #redis.call('XRANGE', key, ARGV[last], ARGV[last]) == 0 then return -1 end
   else
     redis.call(verb, key, unpack(ARGV, first, last))
   end
@@ -56,9 +57,9 @@ class Commit:
             part = slice(first, first + _MOST_ARGUMENTS)
             self._step(self._checks, "same-records", key, [*fields[part], b",".join(trailers[part])])
 
-    def expect_head(self, key: str, entry_id: bytes) -> None:
-        """Nobody may have taken this entry off the front of a stream."""
-        self._step(self._checks, "same-head", key, [entry_id])
+    def expect_front(self, key: str, first_id: bytes, last_id: bytes) -> None:
+        """Nobody may have taken the first entry off a stream, and no crash may have lost the last."""
+        self._step(self._checks, "same-front", key, [first_id, last_id])
 
     def write(self, verb: str, key: str, *arguments: Any) -> None:
         self._step(self._writes, verb, key, arguments)

@@ -36,6 +36,8 @@ class GroupSlot(Slot):
         super().__init__(prefix, "groups")
         # Hash: how far each shard's ledger has been counted.
         self.cursors = self.key("cursors")
+        # Hash: a field for each round that has read its ledgers since the last commit.
+        self.fences = self.key("fences")
         # Sorted sets in the order of their text: every group, and every parent joined to a child.
         self.names = self.key("names")
         self.children = self.key("children")

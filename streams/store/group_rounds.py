@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import secrets
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -48,7 +49,7 @@ CURSORS = Codec(Cursors)
 
 @dataclass(slots=True)
 class Round:
-    # False if another process committed first. Nothing was changed then.
+    # False if another process committed first, or Redis lost what was read. Nothing was changed then.
     committed: bool = True
     # True if it left ledgers or due groups for the next.
     more: bool = False
@@ -89,6 +90,9 @@ class GroupRounds:
             await self._trim()
             return Round()
 
+        commit = Commit(self.slot)
+        if not await self._fence(commit, before, cursors.counted):
+            return Round(False, True)
         if not closing or any(change.issues for change in changes.values()):
             self._forecast_seen = time.monotonic()
         forecasting = closing and time.monotonic() - self._forecast_seen < _FORECAST_PATIENCE_SECONDS
@@ -97,7 +101,7 @@ class GroupRounds:
         moment = Moment(time.time(), self.default_zone, more or forecasting, importing_until, most_slots)
         self._untrimmed |= cursors.counted != before
         started = time.monotonic()
-        done = await self._step(changes, moment, cursors, stored)
+        done = await self._step(commit, changes, moment, cursors, stored)
         self._step_seconds = time.monotonic() - started
         await self._trim()
         return replace(done, more=more or any(len(own) == _MOST_DUE for own in due))
@@ -107,7 +111,26 @@ class GroupRounds:
         stored = await self.store.one("HGET", self.slot.cursors, _CURSORS_FIELD)
         moment = Moment(time.time(), self.default_zone, importing_until=importing_until, final=True)
         changes = {group: Change() for group in groups}
-        return await self._step(changes, moment, readable(CURSORS, stored) or Cursors(), stored)
+        return await self._step(
+            Commit(self.slot), changes, moment, readable(CURSORS, stored) or Cursors(), stored
+        )
+
+    async def _fence(self, commit: Commit, before: list[bytes], counted: list[bytes]) -> bool:
+        """Keep a round from counting ledgers that a crash of Redis has lost, as ingest will write them again.
+
+        They are in other slots, where the commit cannot look. So a field is written in this one, and then
+        they are looked for. A crash loses the latest writes: any later one that takes them takes the field.
+        """
+        name = secrets.token_hex(8)
+        commit.expect(self.slot.fences, [name], [b"1"])
+        commit.write("DEL", self.slot.fences)
+        newest = [
+            ("XRANGE", shard.ledger, last, last)
+            for shard, old, last in zip(self.store.shards, before, counted, strict=True)
+            if last != old
+        ]
+        _, *found = await self.store.run([("HSET", self.slot.fences, name, b"1"), *newest])
+        return all(found)
 
     async def _trim(self) -> None:
         if not self._untrimmed:
@@ -142,7 +165,12 @@ class GroupRounds:
         return any(await self.store.run(("XLEN", shard.handovers) for shard in self.store.shards))
 
     async def _step(
-        self, changes: dict[str, Change], moment: Moment, cursors: Cursors, stored: bytes | None
+        self,
+        commit: Commit,
+        changes: dict[str, Change],
+        moment: Moment,
+        cursors: Cursors,
+        stored: bytes | None,
     ) -> Round:
         books = {group: Book(group) for group in changes}
         await bring(self.store, books, {group: [STATE] for group in books})
@@ -154,7 +182,6 @@ class GroupRounds:
         while wanted := await asyncio.to_thread(steps.advance):
             await bring(self.store, books, wanted)
 
-        commit = Commit(self.slot)
         cursors.rounds += 1
         commit.expect(self.slot.cursors, [_CURSORS_FIELD], [stored])
         commit.write("HSET", self.slot.cursors, _CURSORS_FIELD, CURSORS.encode(cursors, stored))

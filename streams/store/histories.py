@@ -88,7 +88,7 @@ class Closer:
             if not entries:
                 continue
             works.append(work := _Work(shard, Commit(shard)))
-            work.commit.expect_head(shard.handovers, entries[0].id)
+            work.commit.expect_front(shard.handovers, entries[0].id, entries[-1].id)
             work.commit.trim(shard.handovers, entries[-1].id)
             for entry in entries:
                 try:
