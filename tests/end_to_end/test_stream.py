@@ -136,7 +136,12 @@ def test_a_late_reading_is_published_as_a_revision_and_a_repeat_as_nothing(runni
 
 def test_a_silent_meter_is_flagged_and_forecast_by_fleet_time_and_a_wrong_clock_moves_nothing(running):
     others = ["a", "b", "c"]
-    running.send(messages([*others, "silent"], range(3), size=48) + messages(others, range(3, 7), size=12))
+    # Kafka keeps no order over partitions, and a meter that is heard after the others is not silent.
+    for day in range(7):
+        running.send(
+            messages([*others, "silent"], [day], size=48) if day < 3 else messages(others, [day], size=12)
+        )
+        running.settle()
     running.send([{"meter_id": "a", "timestamp": START + 200 * DAY, "kwh": 1}])
     running.wait_for(
         "forecasts", lambda found: ("silent", 6) in {(each["meter_id"], day_of(each)) for each in found}
