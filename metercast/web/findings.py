@@ -168,8 +168,8 @@ def _of_redis(overview: Overview) -> Iterator[Finding]:
         since = f"from {doubt.start:%Y-%m-%d %H:%M:%S} " if doubt.start else ""
         yield Finding(
             "problem",
-            f"A part of Redis has lost writes. Group totals may miss, or count twice, the readings that came "
-            f"{since}until {doubt.end:%Y-%m-%d %H:%M:%S} UTC.",
+            "A part of Redis has lost writes. Group totals and whole dispatches may miss, or count twice, "
+            f"the readings that came {since}until {doubt.end:%Y-%m-%d %H:%M:%S} UTC.",
             "Once ingest has caught up, stop the workers, run `metercast rebuild-groups`, and start them.",
         )
     if (share := overview.redis.fullest_share) and share > _FULL_SHARE:

@@ -18,6 +18,7 @@ from forecasting.steps.registration import book_live
 from streams.processing.closing import Closer
 from streams.processing.group_catch_up import catch_up
 from streams.processing.groups import GroupProcessor
+from streams.processing.rebuild_dispatches import rebuild_dispatches
 from streams.rules import rules_of
 from streams.settings import Settings
 from streams.store.connection import Store, open_store
@@ -38,6 +39,7 @@ class _Sums:
     changes: Changes = field(default_factory=Changes)
     # By group: the half-hour from which all its meters' readings are still exact.
     exact_from: dict[str, int] = field(default_factory=dict)
+    closed_until: int = 0
 
     def add(self, meters: list[tuple[Live, History | None]]) -> None:
         deltas = GroupDeltas()
@@ -45,6 +47,8 @@ class _Sums:
             book_live(live, deltas, 1)
             for day in history.exact_days() if history else ():
                 deltas.book_day(live.stays, day)
+            if history:
+                self.closed_until = max(self.closed_until, day_bounds(history.zone, history.last_day).end)
             if history and history.older:
                 first = -(-day_bounds(history.zone, history.first_exact_day).start // HALF_HOUR_SECONDS)
                 for group in {share.group for _, key in live.stays for share in shares_of(key)}:
@@ -52,8 +56,8 @@ class _Sums:
         self.changes.add(deltas.entries())
 
 
-async def rebuild_groups(settings: Settings, advance: Callable[[int], None]) -> tuple[int, int]:
-    """Return the number of groups, and of those that were wrong. `advance` is told of meters read."""
+async def rebuild_groups(settings: Settings, advance: Callable[[int], None]) -> tuple[int, int, int]:
+    """Return the number of groups, of wrong ones, and of wrong dispatches. `advance` counts meters read."""
     async with open_store(settings) as store:
         if names := [each.name for each in await heartbeats(store) if each.roles != ["web"]]:
             raise BadInput(f"stop the workers first ({', '.join(names)}). Readings wait in Kafka meanwhile")
@@ -74,8 +78,10 @@ async def rebuild_groups(settings: Settings, advance: Callable[[int], None]) -> 
             await _check_still(store, counted)
             some = {group: wholes[group] for group in groups[first : first + _GROUPS_A_BATCH]}
             wrong += await _correct(store, settings, some, sums.exact_from)
+        await _check_still(store, counted)
+        dispatches = await rebuild_dispatches(store, sums.closed_until)
         await clear_doubt(store)
-        return len(groups), wrong
+        return len(groups), wrong, dispatches
 
 
 async def _check_still(store: Store, counted: list[bytes]) -> None:

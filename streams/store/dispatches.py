@@ -78,19 +78,22 @@ async def stored_dispatch(store: Store, dispatch_id: str) -> Whole | None:
 async def list_dispatches(store: Store, first: int, count: int) -> dict[str, Whole]:
     """By their start, latest first, from the place `first` on."""
     names = await store.one("ZRANGE", GroupKeys(store.prefix).dispatch_index, first, first + count - 1, "REV")
-    return await _named(store, names)
+    return await stored_wholes(store, names)
 
 
 async def dispatches_starting(store: Store, since: int, until: int) -> dict[str, Whole]:
-    return await _named(
+    return await stored_wholes(
         store, await store.one("ZRANGEBYSCORE", GroupKeys(store.prefix).dispatch_index, since, until)
     )
 
 
-async def _named(store: Store, names: list[bytes]) -> dict[str, Whole]:
+async def stored_wholes(store: Store, names: Sequence[str | bytes]) -> dict[str, Whole]:
     records = await store.one("HMGET", GroupKeys(store.prefix).dispatches, *names) if names else []
-    found = {name.decode(): readable(_WHOLE, stored) for name, stored in zip(names, records, strict=True)}
-    return {name: whole for name, whole in found.items() if whole}
+    return {
+        name if isinstance(name, str) else name.decode(): whole
+        for name, stored in zip(names, records, strict=True)
+        if (whole := readable(_WHOLE, stored))
+    }
 
 
 async def meter_settlements(
@@ -113,3 +116,12 @@ async def meter_settlements(
 
 async def stored_calls(store: Store, shard: Shard, meter_ids: Sequence[str]) -> list[Calls | None]:
     return [readable(CALLS, each) for each in await store.one("HMGET", shard.calls, *meter_ids)]
+
+
+async def all_calls(store: Store) -> AsyncGenerator[Calls, None]:
+    for shard in store.shards:
+        meter_ids = [each.decode() for each in await store.one("HKEYS", shard.calls)]
+        for first in range(0, len(meter_ids), _METERS_A_READ):
+            for calls in await stored_calls(store, shard, meter_ids[first : first + _METERS_A_READ]):
+                if calls:
+                    yield calls

@@ -5,6 +5,7 @@ import pytest
 from streams.store.connection import open_store
 from streams.store.group_deltas import find_break, load_cursors
 from streams.store.keys import shard_of
+from tests.end_to_end.test_dispatches import settled
 from tests.end_to_end.web import samples
 from tests.forecasting.groups.grid import DAY, HALF_HOUR, START, epoch
 
@@ -99,6 +100,8 @@ def test_a_partial_loss_is_a_problem_until_the_totals_are_rebuilt(new_service, t
     service.send([reading("a", [1.0] * 50)])
     service.settle()
     earlier = snapshot(service, tag)
+    event = {"start": START + DAY, "end": START + DAY + HALF_HOUR}
+    service.send([{"dispatch_id": "d", "group": "north"} | event], "dispatches", key="d")
     service.send([reading("b", [2.0] * 50)])
     service.settle()
 
@@ -114,10 +117,11 @@ def test_a_partial_loss_is_a_problem_until_the_totals_are_rebuilt(new_service, t
     assert "stop the workers first" in service.run("rebuild-groups", check=False).stderr
 
     worker.stop()
-    assert "Groups checked: 2. Corrected: 2." in service.run("rebuild-groups").stdout
-    assert "Corrected: 0." in service.run("rebuild-groups").stdout
+    assert "Groups checked: 2. Corrected: 2. Dispatches corrected: 1." in service.run("rebuild-groups").stdout
+    assert "Corrected: 0. Dispatches corrected: 0." in service.run("rebuild-groups").stdout
     assert not is_doubted(service.start_worker())
     wait_for_totals(service, true, "north")
+    settled(service, "d", lambda whole: (whole["meters_reporting"], whole["actual_kwh"]) == (2, 2.5))
     assert "rebuild-groups" not in service.run("status", check=False).stdout
 
     async def break_found():
