@@ -113,6 +113,8 @@ class Taken:
     anomalies: list[tuple[str, Anomaly]] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
     deltas: GroupDeltas = field(default_factory=GroupDeltas)
+    # Meters whose readings look suspicious, and wait for limits that their close will make.
+    urgent: list[str] = field(default_factory=list, compare=False)
     # Intervals, by what became of them.
     applied: int = 0
     repeated: int = 0

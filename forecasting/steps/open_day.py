@@ -2,6 +2,7 @@
 
 from forecasting.anomalies.anomaly import Anomaly
 from forecasting.anomalies.detector import scan
+from forecasting.anomalies.suspicion import looks_suspicious
 from forecasting.demand_response.adjusted_forecast import needed_until
 from forecasting.groups.placement import UNPLACED, placed_at
 from forecasting.incidents.flagged import count_flags
@@ -218,7 +219,9 @@ class OpenDay:
     def finish(self) -> None:
         self.hand_over_late()
         if today := self.live.today:
-            self._scan(today, self.live.checked_until)
+            self._scan(today, until := self.live.checked_until)
+            if self.day_limits and not self.live.progress and looks_suspicious(self.day_limits, today, until):
+                self.taken.urgent.append(self.meter_id)
             if self.live.dispatches and self._has_news_to_settle():
                 self.hand_over()
         if self.anomalies:

@@ -1,0 +1,32 @@
+"""Tells whether readings that wait for their day's limits look as if they will be flagged.
+
+This only decides whose day is closed first. A flag always comes from the day's own limits.
+"""
+
+from forecasting.anomalies.anomaly import Anomaly
+from forecasting.anomalies.day_limits import carried_progress, header_of
+from forecasting.anomalies.scanning import scan
+from forecasting.meter.day import Day
+
+# The coming limits may be stricter than the last.
+_STRICTER = 1.5
+
+
+def looks_suspicious(day_limits: bytes, day: Day, until: int) -> bool:
+    """Whether these are an earlier day's limits, and stricter ones like them would flag this day so far."""
+    header = header_of(day_limits)
+    if header.start >= day.start:
+        return False
+    rows = day_limits[len(header.packed()) : len(day_limits) - len(carried_progress(day_limits, header))]
+    header.start, header.spike_dwh = day.start, min(header.spike_dwh, _STRICTER * header.near_peak_dwh)
+    header.high_gain *= _STRICTER
+    header.low_gain *= _STRICTER
+    found: list[Anomaly] = []
+    scan(
+        header.packed() + rows,
+        b"",
+        day,
+        found,
+        min(until, day.start + 60 * header.minutes * header.intervals),
+    )
+    return bool(found)
