@@ -4,7 +4,8 @@ This only decides whose day is closed first. A flag always comes from the day's 
 """
 
 from forecasting.anomalies.anomaly import Anomaly
-from forecasting.anomalies.day_limits import carried_progress, header_of
+from forecasting.anomalies.day_limits import header_of
+from forecasting.anomalies.runs import Progress, encode_progress
 from forecasting.anomalies.scanning import scan
 from forecasting.meter.day import Day
 
@@ -17,16 +18,11 @@ def looks_suspicious(day_limits: bytes, day: Day, until: int) -> bool:
     header = header_of(day_limits)
     if header.start >= day.start:
         return False
-    rows = day_limits[len(header.packed()) : len(day_limits) - len(carried_progress(day_limits, header))]
     header.start, header.spike_dwh = day.start, min(header.spike_dwh, _STRICTER * header.near_peak_dwh)
     header.high_gain *= _STRICTER
     header.low_gain *= _STRICTER
+    moved = header.packed()
+    until = min(until, day.start + 60 * header.minutes * header.intervals)
     found: list[Anomaly] = []
-    scan(
-        header.packed() + rows,
-        b"",
-        day,
-        found,
-        min(until, day.start + 60 * header.minutes * header.intervals),
-    )
+    scan(moved + day_limits[len(moved) :], encode_progress(Progress()), day, found, until)
     return bool(found)
