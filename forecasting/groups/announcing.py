@@ -8,7 +8,7 @@ from forecasting.groups.booking import Booked
 from forecasting.groups.context import StepContext
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.records import Kind, Latest, Page, State
-from forecasting.groups.totals import BLOCKS_WITH_NEXT, Total, is_held_back, publish_total, total_at
+from forecasting.groups.totals import Total, is_held_back, publish_total, total_at
 
 
 def holds_back(state: State, booked: Booked, context: StepContext) -> bool:
@@ -49,7 +49,6 @@ def announce_totals(
     if newest in kept:
         total = total_at(pages, newest)
         state.latest = Latest(newest, total.energy_dwh, total.meters_reporting)
-        yield from _drop_next_hours(pages, before, newest)
     return [
         publish_total(
             pages, period, next_kwh.get(period, []), context.least_revision(period * state.grid.seconds)
@@ -57,17 +56,6 @@ def announce_totals(
         for period in sorted(wanted & kept)
         if not is_held_back(pages, period)
     ]
-
-
-def _drop_next_hours(pages: GroupPages, before: int, newest: int) -> Paged[None]:
-    """Of the blocks that are no longer among the newest."""
-    a_block = pages.state.grid.block_periods
-    first, stop = (each // a_block + 1 - BLOCKS_WITH_NEXT for each in (before, newest))
-    old = range(first * a_block, min(stop, first + BLOCKS_WITH_NEXT) * a_block, a_block)
-    for period in (yield from _still_kept(pages, set(old))):
-        if (loads := pages.loaded[page := Page(Kind.LOADS, period // a_block)]).next_dwh:
-            loads.next_dwh = {}
-            pages.changed.add(page)
 
 
 def _still_kept(pages: GroupPages, periods: set[int]) -> Paged[set[int]]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from forecasting.demand_response.reducible import ReducibleLoad, shortlist
 from forecasting.groups.changes import Change
+from forecasting.groups.children import book_children
 from forecasting.groups.clock import notice_periods
 from forecasting.groups.context import StepContext
 from forecasting.groups.forecasts import REACH_DAYS, book_issue
@@ -11,7 +12,7 @@ from forecasting.groups.intervals import change_interval
 from forecasting.groups.months import fold, keep_months_in_zone
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.records import Kind, Page, State, Timetable
-from forecasting.groups.totals import book_loads
+from forecasting.groups.totals import book_loads, book_lone
 from forecasting.groups.trigger_log import REDUCIBLES, drop_candidates
 from forecasting.meter.calendar import DAY_SECONDS, day_at
 
@@ -38,6 +39,7 @@ def book_change(pages: GroupPages, change: Change, context: StepContext) -> Page
     _book_members(state, change)
     periods = yield from _book_loads(pages, change, context)
     days = yield from _book_issues(pages, change)
+    yield from book_children(pages, change, context)
     _book_dispatched(state, change)
     yield from _book_reducibles(pages, change.reducibles)
     restated = change.members or state.minutes != old_grid.minutes
@@ -92,6 +94,7 @@ def _book_loads(pages: GroupPages, change: Change, context: StepContext) -> Page
         if moved := book_loads(pages, block, change.loads[block]):
             periods += moved
             _mark_stale(state, range(state.grid.day_of(moved[0]), state.grid.day_of(moved[-1]) + 1))
+    periods = sorted({*periods, *(yield from book_lone(pages, change.lone))}) if change.lone else periods
     if periods:
         notice_periods(pages, periods, context)
     return periods

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -52,6 +53,11 @@ class Change:
     # The zone of the nearest group above it.
     inherited_zone: str | None = None
     signals: Signals = field(default_factory=Signals)
+    # (class, half-hour, the change in the meters that have only one of its quarters, and in their dWh)
+    lone: list[tuple[str, int, int, int]] = field(default_factory=list)
+    # The parts of `loads` and `issues` that come from the groups directly below: (child, class, key, rows).
+    child_loads: list[tuple[str, str, int, Ints]] = field(default_factory=list)
+    child_issues: list[tuple[str, str, int, Ints]] = field(default_factory=list)
 
 
 def issue_start(day: int) -> int:
@@ -67,6 +73,7 @@ class Changes:
         self._members: dict[tuple[str, int], int] = {}
         self._reducibles: list[tuple[str, str, ReducibleLoad | None]] = []
         self._dispatched: Counter[tuple[str, tuple[int, int, int]]] = Counter()
+        self._lone: dict[tuple[str, int], tuple[int, int]] = {}
         self.dispatches: defaultdict[str, News] = defaultdict(News)
         self._waiting: tuple[list[Booking], list[Booking]] = ([], [])
         self._signals: defaultdict[str, Signals] = defaultdict(Signals)
@@ -95,6 +102,9 @@ class Changes:
             self.dispatches[dispatch_id].sums.setdefault(version, Sums()).add(sums)
         for placement, day, site, count in entries.sites:
             self._sites[placement, day, site] += count
+        for placement, start, meters, energy_dwh in entries.lone:
+            before = self._lone.get((placement, start), (0, 0))
+            self._lone[placement, start] = before[0] + meters, before[1] + energy_dwh
 
     def by_group(self) -> dict[str, Change]:
         self._sum()
@@ -114,11 +124,18 @@ class Changes:
             for change, part in groups(placement):
                 parts = change.loads.setdefault(block, {})
                 parts[part] = add_loads(parts[part], rows) if part in parts else rows
+            for parent, child, name in _descents(placement):
+                changes[parent].child_loads.append((child, name, block, rows))
         for (placement, day), rows in self._issues.items():
             for change, (name, _) in groups(placement):
                 classes = change.issues.setdefault(day, {})
                 classes[name] = classes[name] + rows if name in classes else rows
                 change.issued[day] = change.issued.get(day, 0) + self._issued[placement, day]
+            for parent, child, name in _descents(placement):
+                changes[parent].child_issues.append((child, name, day, rows))
+        for (placement, start), lone in self._lone.items():
+            for change, (name, _) in groups(placement) if any(lone) else ():
+                change.lone.append((name, start // HALF_HOUR_SECONDS, *lone))
         for (placement, day, site), count in self._sites.items():
             for change, _ in groups(placement):
                 change.sites.setdefault(day, Counter())[site] += count
@@ -182,6 +199,13 @@ class Changes:
         for each in bookings:
             key = each.placement, each.day
             self._issued[key] = self._issued.get(key, 0) + each.issued
+
+
+@lru_cache(maxsize=1 << 16)
+def _descents(placement: str) -> list[tuple[str, str, str]]:
+    """(parent, child, class) for each step down its path."""
+    name = placement_of(placement).meter_class
+    return [(parent, group, name) for group, _, parent in shares_of(placement) if parent]
 
 
 def _intervals(bookings: list[Booking]) -> tuple[Ints, Ints, Ints, Ints, Ints]:

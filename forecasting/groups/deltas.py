@@ -14,7 +14,7 @@ from forecasting.demand_response.dispatch import Dispatch, Order
 from forecasting.demand_response.reducible import ReducibleLoad
 from forecasting.demand_response.settlement import Sums
 from forecasting.groups.placement import Site, Stays, placed_at
-from forecasting.meter.day import Day
+from forecasting.meter.day import IS_COUNTED, Day
 
 
 class Account(IntEnum):
@@ -63,6 +63,8 @@ class Entries(msgspec.Struct, array_like=True):
     settled: list[tuple[str, int, Sums]] = []
     # (placement, day, site, meters that have got their first forecast for that day)
     sites: list[tuple[str, int, Site, int]] = []
+    # (placement, start, the change in meters with only one of a half-hour's quarters, and in dWh)
+    lone: list[tuple[str, int, int, int]] = []
 
     def __bool__(self) -> bool:
         return any(msgspec.structs.astuple(self))
@@ -80,6 +82,7 @@ class GroupDeltas:
         self._settled: dict[tuple[str, int], Sums] = {}
         self.orders: list[tuple[str, Order | None]] = []
         self._sites: Counter[tuple[str, int, Site]] = Counter()
+        self._lone: dict[tuple[str, int], tuple[int, int]] = {}
 
     def __bool__(self) -> bool:
         of_dispatches = self._dispatched or self._settled or self.orders
@@ -101,6 +104,17 @@ class GroupDeltas:
 
     def book_zero(self, placement: str, start: int, minutes: int, meters: int) -> None:
         self._zeros[placement, start, minutes] = self._zeros.get((placement, start, minutes), 0) + meters
+
+    def book_lone(self, stays: Stays, day: Day, index: int, sign: int) -> None:
+        """Add or take out a 15-minute day's half-hour, if it has only one quarter. `index` is of either."""
+        first = index - (day.start // 900 + index) % 2
+        if day.minutes == 15 and 0 <= first < len(day.marks) - 1:
+            second = IS_COUNTED[day.marks[first + 1]]
+            if second != IS_COUNTED[day.marks[first]]:
+                start = day.start + 900 * first
+                key = placed_at(stays, start + 900 * second), start
+                meters, energy_dwh = self._lone.get(key, (0, 0))
+                self._lone[key] = meters + sign, energy_dwh + sign * day.net_dwh[first + second]
 
     def book_forecast(
         self, placement: str, day: int, start: int, minutes: int, mean_dwh: list[int], sign: int, issued: int
@@ -147,6 +161,9 @@ class GroupDeltas:
 
     def book_day(self, stays: Stays, day: Day, sign: int = 1) -> None:
         energy_dwh, meters = day.counted()
+        if day.minutes == 15 and 0 in meters:
+            for index in range(0, len(meters), 2):
+                self.book_lone(stays, day, index, sign)
         if stays[-1][0] <= day.start:
             booking = self._book(stays[-1][1], day.start, day.minutes, energy_dwh, meters, sign)
             if 0 in energy_dwh:
@@ -191,4 +208,5 @@ class GroupDeltas:
             orders=self.orders,
             settled=[(*key, sums) for key, sums in self._settled.items()],
             sites=[(*key, count) for key, count in self._sites.items()],
+            lone=[(*key, *change) for key, change in self._lone.items() if any(change)],
         )

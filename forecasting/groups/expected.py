@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasting.arrays import Floats
 from forecasting.groups.bands import error_scale
+from forecasting.groups.children import absent_below, child_pages
 from forecasting.groups.forecasts import ALL_CLASSES, forecast_sums, issue_pages
 from forecasting.groups.missing import Seen, missing_kwh, surplus_kwh
 from forecasting.groups.pages import GroupPages, Paged
@@ -49,6 +50,8 @@ class ExpectedLoad:
         pages, grid = self.pages, self.pages.state.grid
         first, last = grid.day_of(period), grid.day_of(period + 1)
         yield from pages.need(pages.load_pages(range(period, period + 1)))
+        if pages.state.child_pages and self._is_partial(period):
+            yield from pages.need(child_pages(pages, period))
         if first not in self._days or last not in self._days:
             yield from pages.need(issue_pages(pages, first, last))
 
@@ -81,12 +84,20 @@ class ExpectedLoad:
                 meters = seen.meters
                 unforecast += meters
             if meters:
-                classes[name] = seen, seen.kwh + missing_kwh(seen, meters, expected, share)
+                below = absent_below(self.pages, period, name) if seen.meters < meters else []
+                classes[name] = seen, seen.kwh + missing_kwh(seen, meters, expected, share, below)
                 surplus = max(surplus, surplus_kwh(seen, (expected or 0.0) / meters))
                 largest, everyone = max(largest, seen.largest_kwh), everyone + meters
         comparable = index < len(day.kwh) and unforecast <= 0.2 * everyone
         kwh = sum(whole for _, whole in classes.values())
         return Estimate(kwh, surplus, largest, day.kwh[index] if comparable else None, classes)
+
+    def _is_partial(self, period: int) -> bool:
+        state, read = self.pages.state, self._read(period)
+        instant = period * state.grid.seconds
+        return any(
+            read.get(name, Seen(0, 0, 0)).meters < state.meters(instant, name) for name in state.members
+        )
 
     def _read(self, period: int) -> dict[str, Seen]:
         classes: dict[str, Seen] = {}

@@ -31,6 +31,9 @@ class Kind(StrEnum):
     ACTUALS = "actuals"
     # What its schedules have learned, by the minute of the day at which they are issued.
     SCHEDULE_MEMORY = "schedule-memory"
+    # Of `children`, by block.
+    CHILD_METERS = "child-meters"
+    CHILD_FORECASTS = "child-forecasts"
 
 
 # There are hundreds of these, which few readers want.
@@ -54,8 +57,14 @@ class Loads(msgspec.Struct, array_like=True, gc=False):
     parts: list[tuple[Part, list[int]]]
     # For each period, of the length that was last published: the revision of its next message.
     published: list[int]
-    # By period, in the newest blocks only: the next hours that its last message had, as msgpack in dWh.
-    next_dwh: dict[int, bytes] = {}
+    # The next hours that each period's last message had, packed. Format 1 did not keep them.
+    next_hours: dict[int, bytes] = {}
+    # By half-hour and class: the 15-minute meters that have only one of its quarters, and their dWh.
+    lone: dict[int, dict[str, tuple[int, int]]] = {}
+
+
+# By class and child: (2, half-hours) flattened. They are the meters in each half, or a forecast's first rows.
+ChildRows = dict[str, dict[str, list[int]]]
 
 
 class Published(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -195,6 +204,8 @@ class State(msgspec.Struct, array_like=True, gc=False):
     minutes: int = 30
     other_interval_until: int = 0
     timetable: Timetable | None = None
+    # None once it has had too many children to keep them.
+    child_pages: list[Page] | None = []
 
     @property
     def grid(self) -> Grid:

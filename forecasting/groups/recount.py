@@ -32,4 +32,27 @@ def correction(pages: GroupPages, whole: Change, first_half_hour: int) -> Paged[
     members = {(name, since): -count for name, own in state.members.items() for since, count in own.items()}
     for name, since, count in whole.members:
         members[name, since] = members.get((name, since), 0) + count
-    return replace(whole, loads=loads, members=[(*key, count) for key, count in members.items() if count])
+    return replace(
+        whole,
+        loads=loads,
+        members=[(*key, count) for key, count in members.items() if count],
+        lone=_lone_change(pages, whole, blocks, first_half_hour),
+        child_loads=[],
+    )
+
+
+def _lone_change(
+    pages: GroupPages, whole: Change, blocks: list[int], first_half_hour: int
+) -> list[tuple[str, int, int, int]]:
+    sums = {
+        (name, half_hour): (-meters, -energy_dwh)
+        for block in blocks
+        if (stored := pages.loaded.get(Page(Kind.LOADS, block)))
+        for half_hour, classes in stored.lone.items()
+        for name, (meters, energy_dwh) in classes.items()
+    }
+    for name, half_hour, meters, energy_dwh in whole.lone:
+        before = sums.get((name, half_hour), (0, 0))
+        sums[name, half_hour] = before[0] + meters, before[1] + energy_dwh
+    first = max(first_half_hour, pages.state.first_block * BLOCK_HALF_HOURS)
+    return [(*key, *change) for key, change in sums.items() if any(change) and key[1] >= first]

@@ -4,18 +4,16 @@ from bisect import insort
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from forecasting.arrays import Ints
 from forecasting.groups.blocks import Row, add_loads, flattened, in_intervals
-from forecasting.groups.pages import GroupPages
+from forecasting.groups.packing import pack_next, unpack_next
+from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.periods import BLOCK_HALF_HOURS
-from forecasting.groups.records import Kind, Loads, Page, Part, State
+from forecasting.groups.records import Kind, Loads, Page, Part
 from forecasting.meter.reading import DWH_PER_KWH
-
-# So many of the newest blocks keep the next hours of their messages.
-BLOCKS_WITH_NEXT = 3
 
 
 @dataclass(slots=True)
@@ -28,8 +26,9 @@ class Total:
     by_class_dwh: dict[str, int]
     next_kwh: list[float]
     minutes: int
-    # Meters that have only one of the period's two quarter-hours.
+    # Meters that have only one of the period's two quarter-hours, and the energy of those quarters.
     meters_partial: int = 0
+    partial_dwh: int = 0
 
     @property
     def kwh(self) -> float:
@@ -46,9 +45,7 @@ def book_loads(pages: GroupPages, block: int, change: Mapping[Part, Ints]) -> li
     page = Page(Kind.LOADS, block)
     old: Loads | None = pages.loaded.get(page)
     stored = [(part, flattened(rows)) for part, rows in parts.items()]
-    pages.put(
-        page, Loads(stored, old.published, old.next_dwh) if old else Loads(stored, [0] * BLOCK_HALF_HOURS)
-    )
+    pages.put(page, replace(old, parts=stored) if old else Loads(stored, [0] * BLOCK_HALF_HOURS))
     state = pages.state
     if block not in state.blocks:
         insort(state.blocks, block)
@@ -60,6 +57,24 @@ def book_loads(pages: GroupPages, block: int, change: Mapping[Part, Ints]) -> li
         moved |= moved.reshape(-1, 2).any(axis=1).repeat(2) & (starts < state.other_interval_until)
     periods: list[int] = (starts[moved] // state.grid.seconds).tolist()
     return periods
+
+
+def book_lone(pages: GroupPages, changes: list[tuple[str, int, int, int]]) -> Paged[list[int]]:
+    """Call it after `book_loads`. Return the periods whose totals it changes."""
+    blocks = {half_hour // BLOCK_HALF_HOURS for _, half_hour, _, _ in changes}
+    yield from pages.need(Page(Kind.LOADS, block) for block in pages.state.blocks if block in blocks)
+    changed = []
+    for name, half_hour, meters, energy_dwh in changes:
+        if loads := pages.loaded.get(page := Page(Kind.LOADS, half_hour // BLOCK_HALF_HOURS)):
+            classes = loads.lone.setdefault(half_hour, {})
+            before = classes.pop(name, (0, 0))
+            if any(now := (before[0] + meters, before[1] + energy_dwh)):
+                classes[name] = now
+            elif not classes:
+                del loads.lone[half_hour]
+            pages.changed.add(page)
+            changed.append(half_hour)
+    return changed if pages.state.minutes == 30 else []
 
 
 def by_class(parts: Mapping[Part, Ints]) -> dict[str, Ints]:
@@ -91,25 +106,29 @@ def loads_over(pages: GroupPages, periods: range) -> dict[str, Ints]:
 
 def total_at(pages: GroupPages, period: int) -> Total:
     """With the revision of the period's last message."""
-    classes: dict[str, int] = {}
-    firsts = seconds = 0
+    read: dict[str, tuple[int, int, int]] = {}
     for name, (energy_dwh, first, second, _) in pages.read(period):
         if first or second:
-            classes[name] = classes.get(name, 0) + energy_dwh
-            firsts, seconds = firsts + first, seconds + second
+            before = read.get(name, (0, 0, 0))
+            read[name] = before[0] + energy_dwh, before[1] + first, before[2] + second
     grid = pages.state.grid
     block, index = divmod(period, grid.block_periods)
-    return Total(
-        period,
-        sum(classes.values()),
-        max(pages.state.meters(period * grid.seconds), firsts, seconds),
-        min(firsts, seconds),
-        max(0, _revisions(pages, block)[index] - 1),
-        dict(sorted(classes.items())),
-        [],
-        grid.minutes,
-        abs(firsts - seconds),
-    )
+    lone = pages.loaded[Page(Kind.LOADS, block)].lone.get(period, {})
+    total = Total(period, 0, 0, 0, max(0, _revisions(pages, block)[index] - 1), {}, [], grid.minutes)
+    for name, (energy_dwh, first, second) in sorted(read.items()):
+        partial, partial_dwh = lone.get(name, (0, 0))
+        if not abs(first - second) <= partial <= first + second or (first + second - partial) % 2:
+            # Format 1 did not keep lone quarters apart.
+            partial, partial_dwh = abs(first - second), 0 if first and second else energy_dwh
+        if whole := (first + second - partial) // 2:
+            total.by_class_dwh[name] = energy_dwh - partial_dwh
+            total.meters_reporting += whole
+        total.meters_partial += partial
+        total.partial_dwh += partial_dwh
+    total.energy_dwh = sum(total.by_class_dwh.values())
+    heard = total.meters_reporting + total.meters_partial
+    total.meters = max(pages.state.meters(period * grid.seconds), heard)
+    return total
 
 
 def is_held_back(pages: GroupPages, period: int) -> bool:
@@ -121,30 +140,29 @@ def is_held_back(pages: GroupPages, period: int) -> bool:
     return bool(pages.read(period)) and not _revisions(pages, block)[index]
 
 
-def keeps_next(state: State, period: int) -> bool:
-    a_block = 1440 // state.minutes
-    return bool(state.latest and state.latest.period // a_block - period // a_block < BLOCKS_WITH_NEXT)
-
-
-def published_next(pages: GroupPages, period: int) -> list[float]:
-    """The next hours of the period's last message, if it `keeps_next`."""
-    loads: Loads = pages.loaded[Page(Kind.LOADS, period // pages.state.grid.block_periods)]
-    stored = loads.next_dwh.get(period)
-    return [dwh / DWH_PER_KWH for dwh in msgspec.msgpack.decode(stored)] if stored else []
+def published_next(pages: GroupPages, period: int) -> list[float] | None:
+    """The next hours of the period's last message. None if it had no message, or they were not kept."""
+    page, key = _place_of_next(pages, period)
+    packed = pages.loaded[page].next_hours.get(key)
+    return None if packed is None else unpack_next(packed)
 
 
 def publish_total(pages: GroupPages, period: int, next_kwh: list[float], least_revision: int) -> Total:
     block, index = divmod(period, pages.state.grid.block_periods)
     published = _revisions(pages, block)
     published[index] = max(published[index], least_revision) + 1
-    pages.changed.add(Page(Kind.LOADS, block))
-    kept = pages.loaded[Page(Kind.LOADS, block)].next_dwh
-    kept.pop(period, None)
-    if next_kwh and keeps_next(pages.state, period):
-        kept[period] = msgspec.msgpack.encode([round(kwh * DWH_PER_KWH) for kwh in next_kwh])
+    page, key = _place_of_next(pages, period)
+    pages.changed.add(page)
+    packed = pages.loaded[page].next_hours[key] = pack_next(next_kwh)
     total = total_at(pages, period)
-    total.next_kwh = next_kwh
+    total.next_kwh = unpack_next(packed)
     return total
+
+
+def _place_of_next(pages: GroupPages, period: int) -> tuple[Page, int]:
+    """A block's quarter-hours are numbered after its half-hours."""
+    block, index = divmod(period, pages.state.grid.block_periods)
+    return Page(Kind.LOADS, block), index + BLOCK_HALF_HOURS * (pages.state.minutes == 15)
 
 
 def _revisions(pages: GroupPages, block: int) -> list[int]:

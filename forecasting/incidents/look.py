@@ -65,8 +65,9 @@ class Look:
             return
         self.signs.open[kind] = self.news[new.key] = replace(new, meters=max(new.meters, affected))
 
-    def end(self, kind: IncidentKind, quarter: int) -> None:
+    def end(self, kind: IncidentKind, quarter: int) -> Symptom:
         old = self.signs.open.pop(kind)
         end = max(quarter * QUARTER_SECONDS, old.start + QUARTER_SECONDS)
         self.signs.over[kind] = end // QUARTER_SECONDS
         self.news[old.key] = replace(old, end=end, affected=old.most_affected)
+        return self.news[old.key]

@@ -12,6 +12,7 @@ from forecasting.groups.records import Page, State
 from forecasting.groups.together import Together
 from forecasting.incidents.incident import Incident
 from forecasting.incidents.look import FleetTime
+from forecasting.incidents.records import SIGNS
 from forecasting.incidents.step import Found, find_symptoms
 from forecasting.incidents.triage import Symptoms, triage
 
@@ -42,7 +43,8 @@ class OfflineIncidents:
                 self._due[group] = found.due
         self._before = max(self._before, fleet_time)
         if fleet_time and 0 < self.symptoms.due <= context.wall_time:
-            return triage(self.symptoms, self.incidents, fleet_time)
+            signs = {group: own[SIGNS] for group, own in self.pages.items()}
+            return triage(self.symptoms, self.incidents, signs, fleet_time, context.wall_time)
         return []
 
     def both_steps(

@@ -3,11 +3,13 @@
 from bisect import insort
 from collections.abc import Mapping, Sequence
 
+from msgspec.structs import replace
+
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.records import Kind, Page
 from forecasting.incidents.look import Look
 from forecasting.incidents.records import DAY_QUARTERS, QUARTER_SECONDS, Signs, ZeroCounts
-from forecasting.incidents.symptom import LONGEST_SECONDS, IncidentKind, good_part
+from forecasting.incidents.symptom import LONGEST_SECONDS, IncidentKind, Symptom, good_part
 from forecasting.meter.reading import DWH_PER_KWH
 
 _KIND = IncidentKind.OUTAGE
@@ -43,6 +45,8 @@ def follow_outages(look: Look, quarters: Sequence[int]) -> Paged[None]:
         for quarter in quarters:
             if symptom := signs.open.get(_KIND):
                 yield from _go_on(look, symptom.start // QUARTER_SECONDS, quarter, enough)
+            elif (last := signs.last_outage) and last.start <= quarter * QUARTER_SECONDS < (last.end or 0):
+                yield from _count_again(look, last, quarter)
             elif _zeros(look, quarter) - _zeros(look, quarter - _HOUR_QUARTERS) >= enough:
                 dark = _zeros(look, quarter) - (yield from _usual_zeros(look, quarter, quarter))
                 is_new = dark >= enough and quarter >= signs.over.get(_KIND, 0)
@@ -72,9 +76,16 @@ def _go_on(look: Look, start: int, quarter: int, enough: int) -> Paged[None]:
     # A meter that has not reported may still be dark.
     unheard = max(0, look.reporting(start) - look.reporting(quarter))
     if 2 * (dark + unheard) < enough:
-        look.end(_KIND, quarter)
+        look.signs.last_outage = look.end(_KIND, quarter)
     elif 2 * unheard < enough or dark > look.signs.open[_KIND].affected:
         look.show(_KIND, start, dark)
+
+
+def _count_again(look: Look, ended: Symptom, quarter: int) -> Paged[None]:
+    dark = _zeros(look, quarter) - (yield from _usual_zeros(look, ended.start // QUARTER_SECONDS, quarter))
+    if dark > ended.affected:
+        wider = replace(ended, meters=max(ended.meters, dark), affected=dark, most_affected=dark)
+        look.signs.last_outage = look.news[ended.key] = wider
 
 
 def _usual_zeros(look: Look, start: int, quarter: int) -> Paged[int]:

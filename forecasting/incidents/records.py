@@ -61,3 +61,5 @@ class Signs(msgspec.Struct, array_like=True, gc=False):
     open: dict[IncidentKind, Symptom] = {}
     # By kind: the quarter before which no other symptom may start.
     over: dict[IncidentKind, int] = {}
+    # The last that has ended. Meters that deliver later may prove to have been in it.
+    last_outage: Symptom | None = None

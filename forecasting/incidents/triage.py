@@ -4,7 +4,7 @@ This alone needs a view of all groups, and it runs only when a symptom has opene
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import msgspec
 from msgspec.structs import replace
@@ -14,13 +14,16 @@ from forecasting.groups.zones import groups_above
 from forecasting.incidents.causes import CONCENTRATED, Causes, causes_of
 from forecasting.incidents.flagged import KINDS as FLAGGED_KINDS
 from forecasting.incidents.incident import Incident, same_time_seconds
-from forecasting.incidents.records import LATE_QUARTERS, QUARTER_SECONDS
+from forecasting.incidents.records import LATE_QUARTERS, QUARTER_SECONDS, Signs
 from forecasting.incidents.symptom import IncidentKind, Symptom, good_part
+from forecasting.incidents.waiting import Deadline, deadline_of, is_awaiting
 from forecasting.meter.calendar import DAY_SECONDS
 
 # One cause reaches its groups in several batches. Triage waits until no new symptom has come for this
 # long, or for the longer time in all.
 _QUIET_SECONDS, _PATIENCE_SECONDS = 4.0, 20.0
+# While an outage is held back, it looks again this often.
+_HELD_SECONDS = 10.0
 CLOSED_KEPT = 500
 
 Key = tuple[str, IncidentKind, int]
@@ -30,11 +33,16 @@ class Symptoms(msgspec.Struct, array_like=True):
     """Those that are open, and some that have ended lately."""
 
     by_key: dict[Key, Symptom] = {}
-    # Those that no triage has seen.
+    # Those that no triage has judged.
     unseen: set[Key] = set()
     # The wall times at which the first news came that waits, and at which triage is due. 0 if none waits.
     since: float = 0.0
     due: float = 0.0
+    # By the start of outages: until when they may be held back.
+    deadlines: dict[int, Deadline] = {}
+
+    def new_outages(self) -> list[Symptom]:
+        return [self.by_key[key] for key in self.unseen if key[1] == IncidentKind.OUTAGE]
 
     def add(self, news: Iterable[Symptom], wall_time: float) -> None:
         for symptom in news:
@@ -45,27 +53,48 @@ class Symptoms(msgspec.Struct, array_like=True):
             self.by_key[symptom.key], self.due = symptom, self.due or wall_time
 
 
-def triage(symptoms: Symptoms, incidents: list[Incident], now: int) -> list[Incident]:
-    """Bring `incidents` up to date, and return each opening and closing in order."""
+def triage(
+    symptoms: Symptoms, incidents: list[Incident], signs: Mapping[str, Signs], now: int, wall_time: float
+) -> list[Incident]:
+    """Bring `incidents` up to date, and return each opening and closing in order.
+
+    `signs` has those of the `groups_awaited` by the new outages.
+    """
     news: list[Incident] = []
+    held = _held(symptoms, signs, now, wall_time)
     for kind in IncidentKind:
         if own := [each for each in symptoms.by_key.values() if each.kind == kind]:
             cases = _Cases(kind, own, [each for each in incidents if each.kind == kind], now)
             cases.follow()
-            cases.open_new(symptoms.unseen)
+            cases.open_new(symptoms.unseen, held)
             incidents[:] = [*(each for each in incidents if each.kind != kind), *cases.incidents()]
             news += cases.news
     # The groups above an incident may show it later than its own, or for longer.
     named = {(each.group, each.kind, each.symptom_start) for each in incidents}
+    # What began with a held one is judged again with it.
+    starts = {start for _, _, start in held}
+    symptoms.unseen = {key for key in symptoms.unseen if key[1] == IncidentKind.OUTAGE and key[2] in starts}
     symptoms.by_key = {
         key: each
         for key, each in symptoms.by_key.items()
-        if each.end is None or (key in named and each.end > now - LATE_QUARTERS * QUARTER_SECONDS)
+        if each.end is None
+        or key in symptoms.unseen
+        or (key in named and each.end > now - LATE_QUARTERS * QUARTER_SECONDS)
     }
-    symptoms.unseen, symptoms.since, symptoms.due = set(), 0.0, 0.0
+    symptoms.since, symptoms.due = 0.0, wall_time + _HELD_SECONDS if held else 0.0
+    symptoms.deadlines = {start: symptoms.deadlines[start] for start in starts}
     closed = sorted((each for each in incidents if each.end), key=lambda each: each.end or 0)
     incidents[:] = [*closed[-CLOSED_KEPT:], *(each for each in incidents if each.end is None)]
     return news
+
+
+def _held(symptoms: Symptoms, signs: Mapping[str, Signs], now: int, wall_time: float) -> set[Key]:
+    held = set()
+    for outage in symptoms.new_outages():
+        deadline = symptoms.deadlines.setdefault(outage.start, deadline_of(outage.start, now, wall_time))
+        if now < deadline.fleet_time and wall_time < deadline.wall_time and is_awaiting(outage, signs, now):
+            held.add(outage.key)
+    return held
 
 
 class _Cases:
@@ -106,12 +135,12 @@ class _Cases:
             elif others and 2 * (symptom.affected - others) < good_part(symptom.meters - others):
                 self._close(incident, self.now)
 
-    def open_new(self, unseen: set[Key]) -> None:
+    def open_new(self, unseen: set[Key], held: set[Key]) -> None:
         for key, symptom in self.symptoms.items():
             # One that has ended was judged while it was open, beside others that are gone by now.
             if (symptom.end is not None and key not in unseen) or self._incident_of(symptom):
                 continue
-            if self._is_explained(symptom) or not (cause := self._causes(symptom).own):
+            if key in held or self._is_explained(symptom) or not (cause := self._causes(symptom).own):
                 continue
             if (start := cause.start) in self.by_group[symptom.group]:
                 continue

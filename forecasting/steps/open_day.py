@@ -68,8 +68,13 @@ class OpenDay:
         ):
             self._book_any(bounds, Interval.sent(start, minutes, imported, exported, marks))
             return
-        net_dwh = day.fill((start - day.start) // (60 * minutes), imported, exported, marks)
-        self.taken.deltas.book_interval(placed_at(live.stays, start), start, minutes, net_dwh, 1)
+        deltas, index = self.taken.deltas, (start - day.start) // (60 * minutes)
+        if minutes == 15:
+            deltas.book_lone(live.stays, day, index, -1)
+        net_dwh = day.fill(index, imported, exported, marks)
+        deltas.book_interval(placed_at(live.stays, start), start, minutes, net_dwh, 1)
+        if minutes == 15:
+            deltas.book_lone(live.stays, day, index, 1)
         self.taken.applied += 1
         live.newest = live.checked_until = start + 60 * minutes
         live.minutes = minutes
@@ -141,7 +146,10 @@ class OpenDay:
 
         deltas = self.taken.deltas
         if news.minutes == day.minutes:
+            index = (news.start - day.start) // (60 * day.minutes)
+            deltas.book_lone(live.stays, day, index, -1)
             day.put(news)
+            deltas.book_lone(live.stays, day, index, 1)
             now = day.interval_at(news.start)
             counted, was_counted = IS_COUNTED[now.marks], IS_COUNTED[stored.marks]
             more_dwh = now.net_dwh * counted - stored.net_dwh * was_counted

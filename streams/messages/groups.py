@@ -29,8 +29,9 @@ class GroupLoadMessage(Output, frozen=True, kw_only=True):
     kwh_by_class: dict[str, float]
     meters: int
     meters_reporting: int
-    # Those with only one of its two quarter-hours, which `kwh` has too.
+    # Those with only one of its two quarter-hours, and the energy of those quarters. `kwh` lacks it.
     meters_partial: int = 0
+    kwh_partial: float = 0.0
     revision: int
     # The corrected forecast for the intervals after this one. Empty in a correction of an earlier interval.
     next_kwh: list[float]
@@ -83,7 +84,9 @@ class TriggerMessage(Output, frozen=True, kw_only=True):
 def load_message(group: str, total: Total, *unlike: str) -> GroupLoadMessage:
     """`unlike` names what it lacks of the message that was published, and gives it another id."""
     return GroupLoadMessage(
-        id=event_id("group-load", group, total.period, total.revision, total.energy_dwh, *unlike),
+        id=event_id(
+            "group-load", group, total.period, total.revision, total.energy_dwh, total.meters, *unlike
+        ),
         group=group,
         start=utc(total.period * 60 * total.minutes),
         interval_minutes=total.minutes,
@@ -92,6 +95,7 @@ def load_message(group: str, total: Total, *unlike: str) -> GroupLoadMessage:
         meters=total.meters,
         meters_reporting=total.meters_reporting,
         meters_partial=total.meters_partial,
+        kwh_partial=total.partial_dwh / DWH_PER_KWH,
         revision=total.revision,
         next_kwh=total.next_kwh,
     )

@@ -14,6 +14,7 @@ from forecasting.incidents.look import FleetTime
 from forecasting.incidents.step import find_symptoms
 from forecasting.incidents.symptom import Symptom
 from forecasting.incidents.triage import triage
+from forecasting.incidents.waiting import groups_awaited
 from streams import metrics
 from streams.store.commit import Commit
 from streams.store.connection import Store
@@ -22,6 +23,7 @@ from streams.store.heartbeats import heartbeats
 from streams.store.incidents import (
     due_for_symptoms,
     load_for_triage,
+    load_signs,
     write_incidents,
     write_signs_due,
     write_symptoms,
@@ -82,6 +84,8 @@ class IncidentFinder:
         symptoms, known = await load_for_triage(self._store)
         symptoms.add(news, wall_time)
         if self._time.now and not self.more and symptoms.due <= wall_time:
-            changed = await asyncio.to_thread(triage, symptoms, known.incidents, self._time.now)
+            signs = await load_signs(self._store, groups_awaited(symptoms.new_outages()))
+            now = self._time.now
+            changed = await asyncio.to_thread(triage, symptoms, known.incidents, signs, now, wall_time)
             write_incidents(commit, self._keys, known, changed)
         write_symptoms(commit, self._keys, symptoms)

@@ -97,7 +97,7 @@ async def _correct(
         changes = wholes | await read_groups(
             store, wholes, lambda own: correction(own, wholes[own.group], exact_from.get(own.group, 0))
         )
-        wrong = {group: change for group, change in changes.items() if change.loads or change.members}
+        wrong = {group: own for group, own in changes.items() if own.loads or own.members or own.lone}
         if not wrong or (await GroupProcessor(store, settings.timezone).apply(wrong)).committed:
             return len(wrong)
         await asyncio.sleep(0.05)

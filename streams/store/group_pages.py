@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from forecasting.demand_response.reducible import ReducibleLoad
 from forecasting.demand_response.triggers import Trigger
 from forecasting.groups.pages import STATE, GroupPages, Paged
-from forecasting.groups.records import ARCHIVED, Errors, Issue, Kind, Loads, Month, Page, State
+from forecasting.groups.records import ARCHIVED, ChildRows, Errors, Issue, Kind, Loads, Month, Page, State
 from forecasting.groups.together import Together
 from forecasting.incidents.records import FlagCounts, Signs, ZeroCounts
 from forecasting.schedules.memory import Memory
@@ -33,6 +33,8 @@ CODECS: dict[Kind, Codec[Any]] = {
     Kind.SCHEDULES: Codec(list[Schedule]),
     Kind.ACTUALS: Codec(bytes),
     Kind.SCHEDULE_MEMORY: Codec(Memory),
+    Kind.CHILD_METERS: Codec(ChildRows),
+    Kind.CHILD_FORECASTS: Codec(ChildRows),
 }
 # No name holds a control character, so this one can join a parent to its child.
 BELOW = "\x1f"

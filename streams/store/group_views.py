@@ -13,7 +13,7 @@ from forecasting.groups.pages import STATE, GroupPages, Paged
 from forecasting.groups.placement import OVERALL
 from forecasting.groups.present import Present, present_load
 from forecasting.groups.records import State
-from forecasting.groups.totals import is_held_back, keeps_next, published_next, total_at
+from forecasting.groups.totals import is_held_back, published_next, total_at
 from forecasting.groups.trigger_log import TRIGGERS
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.schedules.timing import clock_time
@@ -128,7 +128,7 @@ async def registered_zone(store: Store, group: str) -> str | None:
 async def group_loads(
     store: Store, group: str, start: float | None = None, end: float | None = None
 ) -> list[GroupLoadMessage]:
-    """The intervals with readings from `start` to `end` (epoch seconds). Older ones lack `next_kwh`.
+    """The intervals with readings from `start` to `end` (epoch seconds).
 
     `end` defaults to the newest reading's, and `start` to two days before. At most the last MOST_DAYS.
     """
@@ -141,7 +141,8 @@ async def group_loads(
         periods = range(max(first, stop - MOST_DAYS * grid.block_periods), stop)
         yield from pages.need(pages.load_pages(periods))
         read = (period for period in periods if pages.read(period) and not is_held_back(pages, period))
-        return [message for period in read if (message := _load_message(pages, period)).kwh_by_class]
+        messages = (_load_message(pages, period) for period in read)
+        return [each for each in messages if each.meters_reporting or each.meters_partial]
 
     return (await read_groups(store, [group], read)).get(group, [])
 
@@ -171,9 +172,9 @@ async def fleet_triggers(
 
 def _load_message(pages: GroupPages, period: int) -> GroupLoadMessage:
     total = total_at(pages, period)
-    if not keeps_next(pages.state, period):
+    if (next_kwh := published_next(pages, period)) is None:
         return load_message(pages.group, total, "next_kwh")
-    total.next_kwh = published_next(pages, period)
+    total.next_kwh = next_kwh
     return load_message(pages.group, total)
 
 

@@ -1,14 +1,16 @@
 """The incidents and their symptoms. They are in the groups' key group, and committed with the groups."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 import msgspec
 
+from forecasting.groups.pages import GroupPages
 from forecasting.incidents.explaining import Explanations
 from forecasting.incidents.incident import Incident
+from forecasting.incidents.records import SIGNS, Signs
 from forecasting.incidents.triage import Symptoms
 from forecasting.meter.calendar import DAY_SECONDS
 from streams.messages.incidents import incident_message
@@ -16,7 +18,7 @@ from streams.messages.outputs import outgoing
 from streams.messages.topics import Topic
 from streams.store.commit import Commit
 from streams.store.connection import Store
-from streams.store.group_pages import GroupKeys
+from streams.store.group_pages import GroupKeys, bring
 from streams.store.meters import readable
 from streams.store.records import TRAILER_BYTES, Codec
 
@@ -81,6 +83,12 @@ def write_signs_due(commit: Commit, keys: GroupKeys, due: Mapping[str, int | Non
 async def load_for_triage(store: Store) -> tuple[Symptoms, IncidentLog]:
     symptoms, log = await store.one("HMGET", GroupKeys(store.prefix).incidents, _SYMPTOMS_FIELD, _LOG_FIELD)
     return readable(_SYMPTOMS, symptoms) or Symptoms(), readable(_LOG, log) or IncidentLog()
+
+
+async def load_signs(store: Store, groups: Iterable[str]) -> dict[str, Signs]:
+    pages_of = {group: GroupPages(group) for group in groups}
+    await bring(store, pages_of, {group: [SIGNS] for group in pages_of})
+    return {group: signs for group, pages in pages_of.items() if (signs := pages.loaded[SIGNS])}
 
 
 def write_symptoms(commit: Commit, keys: GroupKeys, symptoms: Symptoms) -> None:

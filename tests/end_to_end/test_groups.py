@@ -114,10 +114,8 @@ def test_a_replay_gives_totals_forecasts_and_triggers_that_a_crash_does_not_chan
     assert rest.next is None
     stored = msgspec.to_builtins(view(service, group_views.group_loads, "ev", START))
     published = [newest(loads, "ev")[each["start"]] for each in stored]
-    assert stored[-96:] == published[-96:]
-    # An older one has lost its next hours, and so must not pass for the same message.
-    assert stored[60] == published[60] | {"id": stored[60]["id"], "next_kwh": []}
-    assert stored[60]["id"] != published[60]["id"]
+    assert stored == published
+    assert len(stored[60]["next_kwh"]) == 8
     assert view(service, group_views.group_forecasts, "ev")[0].id == daily["2024-01-20"]["id"]
     assert [each.id for each in view(service, group_views.fleet_triggers, only_open=True).triggers] == [
         triggers[-1]["id"]

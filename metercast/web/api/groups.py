@@ -61,8 +61,7 @@ async def group(source: Source, query: Named) -> GroupSummary:
 async def group_loads(source: Source, query: TimeSpan) -> Page[GroupLoadMessage]:
     """The group's totals, oldest first, as on the `group-loads` topic.
 
-    Without `from` it is two days. A page covers up to 42 days. Before the last three UTC dates they have no
-    `next_kwh`, and so another `id`.
+    Without `from` it is two days. A page covers up to 42 days.
     """
     summary = await group(source, query)
     since, until = query.instants(summary.timezone)

@@ -5,8 +5,11 @@ import pytest
 
 from forecasting.demand_response.candidates import choose
 from forecasting.demand_response.reducible import MOST_SHORTLISTED, reducible_load, shortlist
+from forecasting.groups.changes import Terms
 from forecasting.groups.deltas import Entries, Membership
+from forecasting.groups.pages import STATE
 from forecasting.groups.placement import Placement
+from forecasting.groups.present import present_load
 from tests.forecasting.groups.grid import DAY, HALF_HOUR, START, Grid, epoch, home
 
 METERS = "abcdef"
@@ -135,6 +138,22 @@ def test_a_missing_plant_counts_for_its_size_and_missing_homes_for_theirs():
 
     assert statuses(live(deepcopy(week), [{"a": 10.0}] * 4, meters="ab")) == []
     assert statuses(live(week, [0.6] * 4, meters="bcdef")) == ["active"]
+
+
+@pytest.mark.parametrize("minutes", [30, 15])
+@pytest.mark.parametrize(("reporting", "each_kwh"), [("abcd", 0.8), ("efgh", 0.2)])
+def test_a_dead_feeder_counts_at_its_parent_for_its_own_forecast(reporting, each_kwh, minutes):
+    # One feeder draws 6.4 kW, and the other 1.6.
+    grid = Grid().count(terms={"g": Terms(None, 9.0, minutes)})
+    for meter_id in "abcdefgh":
+        grid.register(meter_id, "g/large" if meter_id < "e" else "g/small")
+        grid.send(meter_id, TODAY - 3 * DAY, [0.8 if meter_id < "e" else 0.2] * 3 * 48)
+    grid.settle()
+
+    assert statuses(live(grid, [each_kwh] * 3, meters=reporting).settle()) == []
+    assert grid.groups.read("g", present_load).kw == pytest.approx(8, rel=0.01)
+    assert statuses(live(grid, [1.3 * each_kwh] * 2, 3, meters=reporting).settle())[:1] == ["active"]
+    assert len(grid.groups.pages["g"][STATE].child_pages) < 10
 
 
 def test_a_stray_reading_from_a_fast_clock_does_not_blind_the_group(flat):

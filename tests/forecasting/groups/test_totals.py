@@ -11,6 +11,8 @@ from forecasting.steps.live import Taken
 from forecasting.steps.registration import forget_meter
 from tests.forecasting.groups.grid import DAY, HALF_HOUR, START, Grid, epoch, home
 
+COUNTED = ("kwh", "meters_reporting", "kwh_partial", "meters_partial")
+
 
 def test_the_same_reading_twice_totals_one_and_is_published_once():
     grid = Grid().register("a", "north").send("a", START, 1.0).count().send("a", START, 1.0).settle()
@@ -59,14 +61,36 @@ def test_a_quarter_hour_meter_reports_once_it_has_both_halves():
     assert grid.loads("*") == {}
 
     grid.send("a", START + 900, 1.0, minutes=15).count()
-    assert (grid.loads("*")[START]["kwh"], grid.loads("*")[START]["meters_reporting"]) == (4, 1)
-    assert grid.loads("*")[START]["meters_partial"] == 1
+    assert [grid.loads("*")[START][name] for name in COUNTED] == [2, 1, 2, 1]
 
 
 def test_a_half_hour_that_stays_half_read_goes_out_once_the_next_has_begun():
     grid = Grid().send("a", START, 1.0, minutes=15).count()
     (total,) = grid.send("a", START + HALF_HOUR, 2.0, minutes=15).count().loads("*").values()
-    assert (total["kwh"], total["meters_reporting"], total["meters_partial"]) == (1, 0, 1)
+    assert [total[name] for name in COUNTED] == [0, 0, 1, 1]
+
+
+@settings(max_examples=25)
+@given(st.lists(st.tuples(st.sampled_from("abc"), st.integers(0, 5), st.integers(0, 9)), max_size=25))
+def test_kwh_is_of_the_meters_that_have_both_quarters_in_any_order(readings):
+    grid, newest = Grid(), {}
+    for meter_id, quarter, kwh in [*readings, ("d", 6, 1), ("d", 7, 1)]:
+        newest[meter_id, quarter] = kwh
+        grid.send(meter_id, START + 900 * quarter, kwh, minutes=15).count()
+
+    for half_hour in {quarter // 2 for _, quarter in newest}:
+        own = [
+            [kwh for key, kwh in newest.items() if (key[0], key[1] // 2) == (each, half_hour)]
+            for each in "abcd"
+        ]
+        whole, lone = ([each for each in own if len(each) == count] for count in (2, 1))
+        total = grid.loads("*")[START + half_hour * HALF_HOUR]
+        assert [total[name] for name in COUNTED] == [
+            sum(map(sum, whole)),
+            len(whole),
+            sum(map(sum, lone)),
+            len(lone),
+        ]
 
 
 def test_a_meter_that_moves_leaves_its_earlier_load_and_corrections_of_it_behind():

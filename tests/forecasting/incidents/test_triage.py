@@ -47,6 +47,20 @@ def test_an_incident_that_proves_wider_is_replaced():
     assert "of group north" in feeders.news[-1][0].message
 
 
+@pytest.mark.parametrize(("dark", "group"), [(NORTH, "north"), (TREE, "*"), ({"north/f1": 25}, "north/f1")])
+def test_an_outage_waits_for_the_feeders_that_deliver_minutes_later(dark, group):
+    feeders = Feeders().run(0, 2)
+    for number, name in enumerate(TREE):
+        feeders.send(2, zeros=dark, only=[name]).tick(2.52 + 0.03 * number)
+    assert [each[:4] for each in feeders.incidents()] == [(group, "outage", 2, None)]
+
+
+def test_an_outage_waits_only_minutes_for_a_feeder_that_does_not_deliver():
+    feeders = Feeders().run(0, 2).send(2, zeros=NORTH, only=["north/f1"]).tick(2.6).tick(2.7)
+    assert not feeders.news
+    assert feeders.tick(2.81).incidents() == [("north/f1", "outage", 2, None, 25)]
+
+
 def test_a_feeder_that_stays_dark_after_the_fleet_is_back_gets_its_own():
     sizes = {f"f{number}": 10 for number in range(20)}
     feeders = Feeders(sizes).run(0, 2).run(2, 3, zeros=sizes).run(3, 4, zeros={"f7": 10})
