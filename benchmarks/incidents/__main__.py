@@ -1,6 +1,6 @@
-"""Recall, delay and false incidents on real homes in feeders of 25, with outages and dead concentrators.
+"""Recall, delay and false incidents on real homes in feeders of 25, with faults planted.
 
-python -m benchmarks.incidents [--model NAME] [--days N] [--tuning]
+python -m benchmarks.incidents [--model NAME] [--days N] [--tuning] [--runs RUN ...]
 """
 
 import argparse
@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from benchmarks.incidents.feeders import deliveries, plan_faults, towns
+from benchmarks.incidents.feeders import deliveries, plan_faults, plan_unusual_days, towns
 from forecasting.groups.context import StepContext
 from forecasting.groups.placement import Placement
 from forecasting.groups.step import step_group
@@ -27,6 +27,7 @@ from forecasting.steps.registration import Registration
 # The group agent looks every few seconds. Here it does so only this often between deliveries.
 _TICK_SECONDS = 120
 _COST_DAYS = 4
+_RUNS = {"daily": "Daily deliveries", "live": "Live deliveries", "unusual": "Unusual days, delivered daily"}
 
 
 @dataclass
@@ -58,18 +59,20 @@ def main(arguments=None):
     parser.add_argument("--model", default=DEFAULT_MODEL)
     parser.add_argument("--days", type=int, default=366, help="at most, of each town")
     parser.add_argument("--tuning", action="store_true", help="use the days that are not reported")
+    parser.add_argument("--runs", nargs="+", choices=_RUNS, default=_RUNS)
     options = parser.parse_args(arguments)
     _print_cost(next(towns(options.tuning, _COST_DAYS)), model_named(options.model))
-    for daily in (True, False):
+    for run in options.runs:
         tally = Tally()
         for town in towns(options.tuning, options.days):
-            run_town(town, daily, model_named(options.model), tally)
-        _print("Daily" if daily else "Live", tally)
+            run_town(town, run, model_named(options.model), tally)
+        _print(_RUNS[run], tally)
 
 
-def run_town(town, daily, model, tally):
+def run_town(town, run, model, tally):
+    daily = run != "live"
     random = np.random.default_rng(len(town.kwh) + daily)
-    faults = plan_faults(town, daily, random)
+    faults = plan_unusual_days(town, random) if run == "unusual" else plan_faults(town, daily, random)
     openings = list(_incidents(town, deliveries(town, faults, daily, random), model, OfflineIncidents()))
     claimed = set()
     for fault in faults:
@@ -112,7 +115,7 @@ def _incidents(town, arriving, model, offline):
 
 
 def _print(name, tally):
-    print(f"\n{name} deliveries, {tally.feeder_years:.1f} feeder-years\n")
+    print(f"\n{name}, {tally.feeder_years:.1f} feeder-years\n")
     print(
         "| planted | faults | found | within 90 min | median, longest minutes | one incident, at its group |"
     )
@@ -121,7 +124,7 @@ def _print(name, tally):
         delays = np.array([minutes for minutes, _ in results if minutes is not None])
         counts = len(delays), (delays <= 90).sum(), sum(exact for _, exact in results)
         found, soon, exact = (f"{count / len(results):.0%}" for count in counts)
-        spread = f"{np.median(delays):.0f}, {delays.max():.0f}"
+        spread = f"{np.median(delays):.0f}, {delays.max():.0f}" if len(delays) else ""
         print(f"| {kind} | {len(results)} | {found} | {soon} | {spread} | {exact} |")
     kinds = Counter(each.kind for _, each in tally.false)
     by_kind = ", ".join(f"{kinds[kind]} {kind}" for kind in IncidentKind)

@@ -12,6 +12,9 @@ from forecasting.meter.reading import DWH_PER_KWH, Reading
 
 FEEDER_METERS = 25
 WARM_UP_DAYS = 14
+# What each kind of fault multiplies the load by.
+FACTORS = {"outage": 0, "high": 4, "low": 0.2}
+_LEARNING_DAYS = 7
 _HALF_HOUR = 1800
 # The first day of the tuning stretch, the first of the reported one, and the day after its last.
 _DAYS = {
@@ -49,6 +52,10 @@ class Town:
         return [f"s{each // 2}/f{each}" if count > 2 else f"f{each}" for each in range(count)]
 
     @property
+    def wider(self):
+        return sorted({"*", *(each.partition("/")[0] for each in self.feeders if "/" in each)})
+
+    @property
     def end(self):
         return self.start + self.kwh.shape[1] * _HALF_HOUR
 
@@ -80,12 +87,11 @@ def towns(tuning, most_days):
 
 def plan_faults(town, daily, random):
     """One at a time, at any minute. Most hit a feeder, or half of one, and the others a wider group."""
-    wider = sorted({"*", *(each.partition("/")[0] for each in town.feeders if "/" in each)})
     start, faults = town.counted_from, []
     while (start := start + int(random.uniform(1, 3) * DAY_SECONDS)) < town.end - 7 * DAY_SECONDS:
         kind = random.choice(["outage", "not_reporting"])
         hours = random.uniform(*((1, 12) if kind == "outage" else (48, 96) if daily else (2, 24)))
-        group = random.choice(wider if random.random() < 0.2 else town.feeders)
+        group = random.choice(town.wider if random.random() < 0.2 else town.feeders)
         meters = town.meters_of(group)
         if group in town.feeders and random.random() < 0.3:
             meters = random.permutation(meters)[: FEEDER_METERS // 2 + 1]
@@ -95,12 +101,25 @@ def plan_faults(town, daily, random):
     return faults
 
 
-def with_outages(town, faults):
+def plan_unusual_days(town, random):
+    """About one a week, from 08:00 to 20:00 or for two whole days, in a feeder or a wider group."""
+    day, faults = day_at(town.timezone, town.counted_from).day + _LEARNING_DAYS, []
+    while (
+        start := day_bounds(town.timezone, day := day + int(random.integers(5, 9))).start
+    ) < town.end - 4 * DAY_SECONDS:
+        kind, hours = ("high", (8, 20)) if random.random() < 0.5 else ("low", (0, 48))
+        group = str(random.choice(town.wider if random.random() < 0.2 else town.feeders))
+        first, end = (start + each * HOUR_SECONDS for each in hours)
+        faults.append(Fault(kind, group, first, end, town.meters_of(group), False))
+    return faults
+
+
+def with_faults(town, faults):
     kwh, starts = town.kwh.copy(), np.arange(town.start, town.end, _HALF_HOUR)
     for fault in faults:
-        if fault.kind == "outage":
-            dark_seconds = np.minimum(starts + _HALF_HOUR, fault.end) - np.maximum(starts, fault.start)
-            kwh[fault.meters] *= 1 - np.clip(dark_seconds / _HALF_HOUR, 0, 1)
+        if fault.kind in FACTORS:
+            seconds = np.minimum(starts + _HALF_HOUR, fault.end) - np.maximum(starts, fault.start)
+            kwh[fault.meters] *= 1 + (FACTORS[fault.kind] - 1) * np.clip(seconds / _HALF_HOUR, 0, 1)
     return kwh.round(3)
 
 
@@ -110,7 +129,7 @@ def deliveries(town, faults, daily, random):
     A feeder sends each half-hour 1 to 10 minutes after its end, one time in fifty up to half an hour later
     still. Or it sends each day between 01:00 and 07:00.
     """
-    kwh, ends = with_outages(town, faults), range(town.start + _HALF_HOUR, town.end + 1, _HALF_HOUR)
+    kwh, ends = with_faults(town, faults), range(town.start + _HALF_HOUR, town.end + 1, _HALF_HOUR)
     if daily:
         ends = [each for each in ends if day_at(town.timezone, each).start == each]
     planned = []
