@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
+from forecasting.demand_response.triggers import Status
 from forecasting.groups.pages import GroupPages
+from forecasting.groups.periods import HALF_HOUR_SECONDS
 from forecasting.groups.placement import OVERALL
 from forecasting.groups.records import Page
 from forecasting.groups.risk import LEAST_CHANCE
@@ -54,11 +56,16 @@ def write_groups(
                 commit.write("ZREM", keys.children, old_parents.get(group, "") + BELOW + group)
                 commit.write("ZADD", keys.children, 0, parent + BELOW + group)
         if triggers := events[group].triggers:
-            commit.write("ZADD", keys.triggered, triggers[-1].at, group)
+            half_hours = triggers[-1].instant(triggers[-1].at) / HALF_HOUR_SECONDS
+            commit.write("ZADD", keys.triggered, half_hours, group)
             if pages.state.response.open:
-                commit.write("ZADD", keys.open_triggers, triggers[-1].at, group)
+                commit.write("ZADD", keys.open_triggers, half_hours, group)
             else:
                 commit.write("ZREM", keys.open_triggers, group)
+        if (trigger := pages.state.response.open) and trigger.status == Status.ACTIVE:
+            commit.write("ZADD", keys.overloads, trigger.expected_kw / trigger.limit_kw, group)
+        elif triggers:
+            commit.write("ZREM", keys.overloads, group)
     chances = {group: own.chance for group, own in events.items() if own.chance is not None}
     for key, due in (
         (keys.at_risk, {group: chance * (chance >= LEAST_CHANCE) for group, chance in chances.items()}),

@@ -60,6 +60,8 @@ class GroupKeys(KeyGroup):
         # Sorted sets of groups by the event time of their last trigger: all, and those where it is open.
         self.triggered = self.key("triggered")
         self.open_triggers = self.key("open-triggers")
+        # Sorted set of the groups whose trigger is active, by its peak as a share of the limit.
+        self.overloads = self.key("overloads")
         # Sorted set of the groups that may pass their limit, by that chance when their forecast was made.
         self.at_risk = self.key("at-risk")
         # Sorted set of groups by the fleet time at which to look for symptoms, and the hash of the incidents.
