@@ -30,6 +30,7 @@ from forecasting.anomalies.second_look import second_look
 from forecasting.anomalies.sentences import NEW_NORMAL, UNWATCHED, closing, drift_closing, drift_opening
 from forecasting.meter.calendar import DAY_SECONDS
 from forecasting.meter.day import IS_OBSERVED, Day
+from forecasting.meter.reading import DWH_PER_KWH
 
 __all__ = ["Review", "excuse", "make_day_limits", "review", "scan"]
 
@@ -39,8 +40,9 @@ _LONGEST_SECONDS = 10 * DAY_SECONDS
 _LONGEST_FLAT_SECONDS = 2 * WEEK * DAY_SECONDS
 _DRIFT_OPEN_DAYS = 2
 # Most `high` and `low` episodes are real load, such as a cold snap or a holiday, and the models learn from
-# them. One whose mean is this many times the meter's largest reading is more likely a fault.
-_FAULTY_PEAKS = 1.5
+# them. One whose mean is this many times the meter's largest reading is more likely a fault. An empty home
+# has next to no peak, so there is an allowance for those who come back to it.
+_FAULTY_PEAKS, _FAULTY_ALLOWANCE_KW = 1.5, 2.0
 
 
 @dataclass(slots=True)
@@ -169,7 +171,8 @@ def _is_far_out(episode: Episode, day: Day, day_limits: bytes) -> bool:
         return False
     header = header_of(day_limits)
     scale = header.minutes / day.minutes
-    return scale * fmean(sizes) > _FAULTY_PEAKS * peak_dwh(header) or scale * max(sizes) > header.spike_dwh
+    faulty_dwh = _FAULTY_PEAKS * peak_dwh(header) + _FAULTY_ALLOWANCE_KW * header.minutes / 60 * DWH_PER_KWH
+    return scale * fmean(sizes) > faulty_dwh or scale * max(sizes) > header.spike_dwh
 
 
 def _outlasted(state: Progress) -> Change | None:

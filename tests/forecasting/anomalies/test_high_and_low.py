@@ -64,6 +64,15 @@ def test_an_episode_is_kept_from_the_models_only_if_it_is_far_past_the_peak(fact
     assert meter.untrusted() == (list(range(meter.at(14, 2), meter.at(14, 8), HOUR // 2)) if hidden else [])
 
 
+def test_the_models_learn_at_once_from_people_who_move_into_an_empty_home():
+    kwh = curve(18)
+    kwh[:14] /= 50
+    meter = Watched().feed(kwh)
+    assert meter.kinds() == ["high"]
+    assert meter.untrusted() == []
+    assert meter.forecast_kwh() > 0.5 * 1.2 * 24
+
+
 @pytest.mark.parametrize("first_day", [date(2025, 1, 6), date(2025, 3, 10), date(2025, 10, 6)])
 def test_the_limits_learn_nothing_from_an_episode_even_after_a_clock_change(first_day):
     def limits_after(factor):
