@@ -20,7 +20,7 @@ from metercast.embedded.worker import start_worker
 from streams.store.commit import Commit
 from streams.store.flags import commit_anomalies
 from streams.store.incidents import Known
-from streams.store.keys import Shard, shard_of
+from streams.store.keys import DEFAULT_SHARDS, Shard, shard_of
 from streams.store.meters import DELTAS
 from tests.end_to_end.browser import open_browser
 from tests.servers.brokers import EmbeddedBroker
@@ -82,7 +82,7 @@ def populate(rig, homes, count):
     silent = Anomaly(Kind.SILENT, homes.start, None, Severity.WARNING, None, None, "No reading for 30 hours.")
     flags = {}
     for name in map(meter_id, range(0, count, 10)):
-        flags.setdefault(shard_of(name), []).append((name, silent))
+        flags.setdefault(shard_of(name, DEFAULT_SHARDS), []).append((name, silent))
     for number, own in flags.items():
         commit = Commit(shard := Shard(rig.prefix, number))
         commit_anomalies(commit, shard, own, lambda _: UNPLACED, Known())

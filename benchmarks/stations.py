@@ -23,7 +23,6 @@ from metercast.files.weather import read_weather
 from streams.settings import load_settings
 from streams.store.commit import Commit
 from streams.store.connection import open_store
-from streams.store.keys import shard_of
 from streams.store.stations import StationCache, write_weather
 
 DAYS, ISSUE_SECONDS, STATION = 480, 6 * HOUR_SECONDS, "plymouth"
@@ -50,7 +49,7 @@ def issues():
 
 async def measure(settings):
     async with open_store(settings) as store:
-        shard, seconds = store.shards[shard_of(STATION)], []
+        shard, seconds = store.shard_of(STATION), []
         for now, issue in issues():
             started, commit = time.process_time(), Commit(shard)
             await write_weather(store, commit, STATION, issue, settled_until(now), settings.history_days)

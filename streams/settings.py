@@ -65,6 +65,12 @@ class Settings(BaseSettings):
         10, ge=1, le=300, description="Seconds until Kafka gives a lost worker's partitions to others."
     )
     partitions: int = Field(12, ge=1, le=1024, description="Partitions of each topic that metercast creates.")
+    shards: int | None = Field(
+        None,
+        ge=64,
+        le=1024,
+        description="[Shards](architecture.md#shards) of a new installation. Unset: as stored, or else 64.",
+    )
     replication: int | None = Field(
         None, ge=1, description="Replicas of each topic that metercast creates. Unset: one a broker, up to 3."
     )

@@ -19,7 +19,7 @@ from forecasting.steps.history import book_forecast
 from forecasting.steps.importing import import_series
 from forecasting.steps.live import Rules, Taken, new_live
 from forecasting.steps.offline import OfflineFleet, OfflineMeter
-from streams.store.keys import SHARDS, Shard, shard_of
+from streams.store.keys import DEFAULT_SHARDS, Shard, shard_of
 from streams.store.meters import DAY_LIMITS, DELTAS, HISTORY, LIVE
 
 YEAR_DAYS = 365
@@ -70,7 +70,7 @@ def _home_of(name):
 
 def write_fleet(redis, prefix, homes, count):
     """Meter n is a copy of one of the homes, on feeder n div 100, of which 100 make a substation."""
-    shards = [Shard(prefix, number) for number in range(SHARDS)]
+    shards = [Shard(prefix, number) for number in range(DEFAULT_SHARDS)]
     copies = [deepcopy(meter) for meter in homes.meters]
     for first in range(0, count, 5000):
         pipeline, deltas = redis.pipeline(transaction=False), GroupDeltas()
@@ -78,7 +78,10 @@ def write_fleet(redis, prefix, homes, count):
             name, feeder = meter_id(number), number // METERS_A_FEEDER
             meter = copies[_home_of(name)]
             stays = [(0, Placement(f"substation-{feeder // 100}/feeder-{feeder}", "residential").key)]
-            history, shard = msgspec.structs.replace(meter.history, stays=stays), shards[shard_of(name)]
+            history, shard = (
+                msgspec.structs.replace(meter.history, stays=stays),
+                shards[shard_of(name, DEFAULT_SHARDS)],
+            )
             pipeline.hset(shard.live, name, LIVE.encode(msgspec.structs.replace(meter.live, stays=stays)))
             pipeline.hset(shard.history, name, HISTORY.encode(history))
             pipeline.hset(shard.day_limits, name, DAY_LIMITS.encode(meter.day_limits))
@@ -86,7 +89,7 @@ def write_fleet(redis, prefix, homes, count):
             pipeline.zadd(shard.meter_index, {name: 0})
             deltas.book_membership(stays)
             book_forecast(history, deltas, 1)
-        pipeline.xadd(shards[first // 5000 % SHARDS].deltas, {"": DELTAS.encode(deltas.entries())})
+        pipeline.xadd(shards[first // 5000 % DEFAULT_SHARDS].deltas, {"": DELTAS.encode(deltas.entries())})
         pipeline.execute()
 
 

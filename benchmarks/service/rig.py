@@ -14,7 +14,7 @@ from metercast.embedded.worker import start_worker
 from streams.kafka.topics import ensure_topics
 from streams.settings import load_settings
 from streams.store.group_pages import GroupKeys
-from streams.store.keys import SHARDS, Shard
+from streams.store.keys import DEFAULT_SHARDS, Shard
 from tests.servers.brokers import ApacheKafka
 from tests.servers.redis_servers import RedisNode
 
@@ -115,7 +115,10 @@ class Rig(ExitStack):
 
     def queued(self, *kinds):
         pipeline = self.redis.pipeline(transaction=False)
-        for key_group in (*(Shard(self.prefix, number) for number in range(SHARDS)), GroupKeys(self.prefix)):
+        for key_group in (
+            *(Shard(self.prefix, number) for number in range(DEFAULT_SHARDS)),
+            GroupKeys(self.prefix),
+        ):
             for kind in kinds:
                 pipeline.xlen(key_group.key(kind))
         return sum(pipeline.execute())

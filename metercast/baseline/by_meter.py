@@ -26,7 +26,7 @@ from streams.rules import rules_of
 from streams.settings import Settings
 from streams.store.connection import Store
 from streams.store.dispatches import stored_calls
-from streams.store.keys import Shard, shard_of
+from streams.store.keys import Shard
 from streams.store.members import lives_of
 from streams.store.meters import HISTORY, readable
 from streams.store.pool import StoredPool
@@ -99,7 +99,7 @@ async def from_service(
     settled = Settled(name, dispatch, dict.fromkeys(meter_ids))
     by_shard: dict[int, list[str]] = {}
     for meter_id in meter_ids:
-        by_shard.setdefault(shard_of(meter_id), []).append(meter_id)
+        by_shard.setdefault(store.shard_of(meter_id).number, []).append(meter_id)
     work = _Recount(store, settings, settled, excluded, country, await StoredPool(store).current())
     for number, own in by_shard.items():
         for first in range(0, len(own), _METERS_A_STEP):

@@ -21,7 +21,6 @@ from metercast.files.meter_data import MeterData
 from streams.plain_text import shown
 from streams.store.connection import Store
 from streams.store.group_pages import read_groups
-from streams.store.keys import shard_of
 from streams.store.members import lives_of, once_in_group
 from streams.store.meters import HISTORY, readable
 from streams.store.stored_meters import stored_history, stored_meters
@@ -81,7 +80,7 @@ async def of_meters(store: Store, rules: Rules, meter_ids: list[str]) -> Source:
             raise BadInput(
                 f"no meter {shown(meter_id)} is stored under the prefix {store.prefix}: check its id"
             )
-        shard = store.shards[shard_of(meter_id)]
+        shard = store.shard_of(meter_id)
         async for _, stored in stored_meters(store, shard, [meter_id], rules):
             counted = (each for each in stored.exact if IS_COUNTED[each.marks])
             rows = [(each.start, each.minutes, each.net_dwh / DWH_PER_KWH) for each in counted]

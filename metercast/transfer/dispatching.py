@@ -22,7 +22,7 @@ from streams.messages.registry import path_of
 from streams.messages.strict_json import MOST_BYTES, Rejected
 from streams.plain_text import listed, shown
 from streams.settings import Settings
-from streams.store.connection import Store, connect
+from streams.store.connection import Store, open_store
 from streams.store.dispatches import stored_dispatch
 from streams.store.group_pages import read_groups
 from streams.store.members import lives_of, once_in_group
@@ -112,7 +112,7 @@ async def zones_of(entries: list[Entry], settings: Settings) -> Zones:
 
     all_fields = [fields for _, fields in entries]
     try:
-        async with connect(settings) as store:
+        async with open_store(settings) as store:
             groups = await read_groups(store, set(map(_group, all_fields)) - {""}, zone)
             lives = await lives_of(store, sorted({each for fields in all_fields for each in _meters(fields)}))
     except Unavailable as failure:
@@ -124,7 +124,7 @@ async def without_too_old(ready: list[Ready], settings: Settings) -> tuple[list[
     """Those that start in some meter's exact window, and why the others do not. With no Redis, all."""
     kept, causes, members = [], [], {}
     try:
-        async with connect(settings) as store:
+        async with open_store(settings) as store:
             for one in ready:
                 sent, group = one.decoded, one.decoded.group
                 if group and group not in members:
@@ -154,7 +154,7 @@ async def _is_too_old(store: Store, sent: Decoded, meter_ids: Sequence[str]) -> 
 async def unknown_dispatches(names: list[str], settings: Settings) -> list[str]:
     """With no Redis, none."""
     try:
-        async with connect(settings) as store:
+        async with open_store(settings) as store:
             return [name for name in names if not await stored_dispatch(store, name)]
     except Unavailable:
         return []

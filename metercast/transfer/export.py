@@ -19,7 +19,6 @@ from streams.plain_text import shown
 from streams.rules import rules_of
 from streams.settings import Settings
 from streams.store.connection import Store, open_store
-from streams.store.keys import shard_of
 from streams.store.stored_meters import (
     meter_ids,
     stored_forecasts,
@@ -91,7 +90,7 @@ async def _frames(store: Store, choice: Choice, settings: Settings) -> AsyncIter
     group = OVERALL if choice.group is None else (await stored_group(store, choice.group)).group
     for shard in store.shards:
         chosen = (
-            sorted({each for each in only if shard_of(each) == shard.number})
+            sorted({each for each in only if store.shard_of(each).number == shard.number})
             if only
             else await meter_ids(store, shard)
         )

@@ -23,7 +23,7 @@ from streams.messages.readings import EARLIEST, LARGEST_KWH, LONGEST_ID
 from streams.plain_text import shown
 from streams.processing.group_catch_up import QuietImport
 from streams.settings import Settings
-from streams.store.connection import open_store
+from streams.store.connection import found_shards, open_store
 from streams.store.keys import shard_of
 from streams.store.stations import load_weather
 
@@ -41,7 +41,7 @@ def check_import(data: MeterData, settings: Settings) -> None:
 
 
 async def import_weather(stations: Stations, settings: Settings) -> None:
-    async with open_store(settings) as store:
+    async with open_store(settings, founding=True) as store:
         await load_weather(store, stations, settings.history_days)
 
 
@@ -56,11 +56,12 @@ def import_readings(
     data: MeterData, settings: Settings, total: Loaded, advance: Callable[[int], None]
 ) -> None:
     """`total` is added to as each part is done, so that it is right after an interruption too."""
+    shard_count = run(found_shards(settings))
     groups = QuietImport(
         settings, int(data.summary.last.timestamp()) + 60 * max(data.summary.interval_minutes)
     )
     run(groups.begin())
-    with closing(_load_parts(data, settings)) as parts:
+    with closing(_load_parts(data, settings, shard_count)) as parts:
         for loaded in parts:
             total.meters += loaded.meters
             total.readings += loaded.readings
@@ -70,7 +71,7 @@ def import_readings(
     run(groups.end())
 
 
-def _load_parts(data: MeterData, settings: Settings) -> Generator[Loaded, None, None]:
+def _load_parts(data: MeterData, settings: Settings, shard_count: int) -> Generator[Loaded, None, None]:
     count = min(
         os.cpu_count() or 1,
         _MOST_PROCESSES,
@@ -87,7 +88,7 @@ def _load_parts(data: MeterData, settings: Settings) -> Generator[Loaded, None, 
         for fleet in fleets:
             shares: list[list[Series]] = [[] for _ in processes]
             for series in fleet:
-                shares[shard_of(series.meter_id) % count].append(series)
+                shares[shard_of(series.meter_id, shard_count) % count].append(series)
             running += [
                 each.submit(load_history, share, settings)
                 for each, share in zip(processes, shares, strict=True)

@@ -11,7 +11,6 @@ from streams.processing.taking import Taking
 from streams.rules import rules_of
 from streams.settings import Settings
 from streams.store.connection import open_store
-from streams.store.keys import shard_of
 from streams.store.live_records import LiveShard
 from streams.store.pool import StoredPool
 
@@ -31,10 +30,10 @@ def load_history(fleet: list[Series], settings: Settings) -> Loaded:
 async def _load(fleet: list[Series], settings: Settings) -> Loaded:
     rules = rules_of(settings, importing=True)
     by_shard: dict[int, dict[str, Series]] = {}
-    for series in fleet:
-        by_shard.setdefault(shard_of(series.meter_id), {})[series.meter_id] = series
     refused: dict[str, list[str]] = {}
     async with open_store(settings) as store:
+        for series in fleet:
+            by_shard.setdefault(store.shard_of(series.meter_id).number, {})[series.meter_id] = series
         taking = Taking(store, rules, by_shard)
         while taking.pending:
             shards = await taking.load()

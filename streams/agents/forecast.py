@@ -12,7 +12,7 @@ from streams.processing.training import teach_pool
 from streams.rules import rules_of
 from streams.store import outbox
 from streams.store.histories import ENTRIES_A_SHARD
-from streams.store.keys import SHARDS, Shard
+from streams.store.keys import Shard
 from streams.store.pool import StoredPool
 from streams.store.queues import queue_lengths
 
@@ -36,7 +36,8 @@ class ForecastAgent:
         self._check_after = 0.0
 
     async def handle(self, batch: Batch) -> None:
-        shards = sorted(self._owned_shards(batch), key=lambda each: (each.number - self._next_shard) % SHARDS)
+        count = len(self.store.shards)
+        shards = sorted(self._owned_shards(batch), key=lambda each: (each.number - self._next_shard) % count)
         lengths = await queue_lengths(self.store, (shard.updates for shard in shards))
         metrics.WAITING_UPDATES.set(sum(lengths))
         until = time.monotonic() + _TURN_SECONDS
@@ -59,7 +60,8 @@ class ForecastAgent:
 
     def _owned_shards(self, batch: Batch) -> list[Shard]:
         return [
-            self.store.shards[each] for each in batch.owned(self.context.topic(Topic.CLOSED_DAYS), SHARDS)
+            self.store.shards[each]
+            for each in batch.owned(self.context.topic(Topic.CLOSED_DAYS), len(self.store.shards))
         ]
 
 

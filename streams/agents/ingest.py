@@ -22,7 +22,7 @@ from streams.rules import rules_of
 from streams.store import outbox
 from streams.store.applied import Marks, WritesLost, lost_from
 from streams.store.flags import explain_flags
-from streams.store.keys import SHARDS, Shard
+from streams.store.keys import Shard
 from streams.store.live_records import due_meters
 from streams.store.losses import note_loss
 
@@ -71,7 +71,7 @@ class IngestAgent:
         accounting = Accounting(batch, arrivals)
         settled = await settled_for_all(self.store, self._fleet_time) if arrivals.weather else 0
         while taking.pending:
-            shards = await taking.load(_SHARDS_A_DISPATCH_STEP if arrivals.orders else SHARDS)
+            shards = await taking.load(_SHARDS_A_DISPATCH_STEP if arrivals.orders else None)
             await accounting.load(self.store, shards)
             for shard in shards:
                 if arrivals.weather:
@@ -108,16 +108,19 @@ class IngestAgent:
         """Once a batch, however often it is tried, so that the fleet's clock counts each message once."""
         await self._fleet.start()
         if not self._decoded or self._decoded[0] is not batch:
+            count = len(self.store.shards)
             if batch.records and batch.records[0].topic in self._minutes_of:
                 records = await self._schemas.as_json(batch.records) if self._schemas else batch.records
-                arrivals = decode_reading_records(records, self._minutes_of, self._fleet.clock, time.time())
+                arrivals = decode_reading_records(
+                    records, count, self._minutes_of, self._fleet.clock, time.time()
+                )
                 self._fleet.note(arrivals)
             elif batch.records and batch.records[0].topic == self.context.topic(Topic.WEATHER):
-                arrivals = decode_weather_records(batch.records, time.time())
+                arrivals = decode_weather_records(batch.records, count, time.time())
             elif batch.records and batch.records[0].topic == self.context.topic(Topic.DISPATCHES):
                 arrivals = await route_dispatches(self.store, batch.records)
             else:
-                arrivals = decode_registry_records(batch.records)
+                arrivals = decode_registry_records(batch.records, count)
             self._decoded = batch, arrivals
         return self._decoded[1]
 
@@ -165,5 +168,6 @@ class IngestAgent:
 
     def _owned_shards(self, batch: Batch) -> list[Shard]:
         return [
-            self.store.shards[each] for each in batch.owned(self.context.topic(Topic.READINGS_30), SHARDS)
+            self.store.shards[each]
+            for each in batch.owned(self.context.topic(Topic.READINGS_30), len(self.store.shards))
         ]

@@ -56,7 +56,7 @@ class Roles:
 
     async def connect(self, companions: Mapping[str, Companion]) -> None:
         async with AsyncExitStack() as opened:
-            store = await opened.enter_async_context(open_store(self.settings))
+            store = await opened.enter_async_context(open_store(self.settings, founding=True))
             await ensure_topics(self.settings)
             producer = await opened.enter_async_context(open_producer(self.settings))
             lacking = await lacking_topics(self.settings)

@@ -12,7 +12,7 @@ from streams.kafka.clients import open_admin
 from streams.kafka.topic_checks import read_cluster, topic_flaws
 from streams.kafka.topics import WITHOUT_TOPIC, WORKER_TOPICS, ensure_topics
 from streams.settings import Settings, warn_of_country
-from streams.store.connection import Store
+from streams.store.connection import Store, keep_shards
 from streams.store.persistence import eviction_policies, lacks_append_only_file
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ async def watch_servers(context: Context) -> None:
         "kafka": partial(
             ensure_topics, context.settings, [*WORKER_TOPICS, *filter(context.has, WITHOUT_TOPIC)]
         ),
-        "redis": context.store.server_facts,
+        "redis": partial(_check_redis, context.store),
     }
 
     async def watch(part: str) -> None:
@@ -41,6 +41,11 @@ async def watch_servers(context: Context) -> None:
             await context.persist("kafka", partial(_warn_of_topics, context.settings))
 
     await asyncio.gather(warn(), *map(watch, checks))
+
+
+async def _check_redis(store: Store) -> None:
+    await store.server_facts()
+    await keep_shards(store)
 
 
 async def _warn_of_topics(settings: Settings) -> None:

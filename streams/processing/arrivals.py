@@ -22,7 +22,7 @@ from streams.messages.strict_json import MOST_ELEMENTS, Rejected, check_limits, 
 from streams.messages.weather import Row
 from streams.store.accounts import Outcome
 from streams.store.applied import Mark
-from streams.store.keys import SHARDS, shard_of
+from streams.store.keys import shard_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +59,7 @@ class Arrivals:
     """An `origin` is a record's position in the batch times MOST_ELEMENTS, plus the element's in it."""
 
     records: list[Record]
+    shard_count: int
     # By shard number, then meter id.
     readings: dict[int, dict[str, list[Reading]]] = field(default_factory=dict)
     registrations: dict[int, dict[str, list[Registering]]] = field(default_factory=dict)
@@ -76,13 +77,16 @@ class Arrivals:
     array_sizes: dict[Partition, dict[int, int]] = field(default_factory=dict)
     _elements: dict[int, list[bytes]] = field(default_factory=dict)
 
+    def shard_of(self, name: str) -> int:
+        return shard_of(name, self.shard_count)
+
     def record_of(self, origin: int) -> Record:
         return self.records[origin // MOST_ELEMENTS]
 
     def meters_of_every_shard(self) -> dict[int, Collection[str]]:
         """Shards with none are there too, as every batch moves the marks of every shard."""
         meters = self.readings or self.registrations or self.calls
-        return {number: meters.get(number, ()) for number in range(SHARDS)}
+        return {number: meters.get(number, ()) for number in range(self.shard_count)}
 
     def unapplied(
         self, by_meter: dict[str, list[Arrival]], applied: dict[Partition, Mark]
@@ -124,7 +128,7 @@ class Arrivals:
 
     def settle(self, origin: int, outcome: Outcome, meter_id: str = "") -> None:
         """In its meter's shard, so that it counts once even if another try decodes it otherwise."""
-        self.outcomes.setdefault(shard_of(meter_id), {})[origin] = outcome
+        self.outcomes.setdefault(self.shard_of(meter_id), {})[origin] = outcome
 
     def split(self, first: int) -> list[bytes]:
         """The elements of the record at this origin. One that cannot be split is rejected, and has none."""
@@ -146,9 +150,9 @@ class Arrivals:
 
 
 def decode_reading_records(
-    records: list[Record], minutes_of: dict[str, int], clock: FleetClock, wall_time: float
+    records: list[Record], shard_count: int, minutes_of: dict[str, int], clock: FleetClock, wall_time: float
 ) -> Arrivals:
-    arrivals = Arrivals(records, times=[0.0] * len(records))
+    arrivals = Arrivals(records, shard_count, times=[0.0] * len(records))
     by_meter: dict[str, list[Reading]] = defaultdict(list)
     observe, times = clock.observe, arrivals.times
     for position, record in enumerate(records):
@@ -185,7 +189,7 @@ def decode_reading_records(
     shards: dict[int, dict[str, list[Reading]]] = defaultdict(dict)
     for meter_id, readings in by_meter.items():
         in_order = len(readings) == 1 or all(a.timestamp <= b.timestamp for a, b in pairwise(readings))
-        shards[shard_of(meter_id)][meter_id] = readings if in_order else _as_sent(readings, arrivals)
+        shards[arrivals.shard_of(meter_id)][meter_id] = readings if in_order else _as_sent(readings, arrivals)
     arrivals.readings = dict(shards)
     return arrivals
 
@@ -207,11 +211,11 @@ def _as_sent(readings: list[Reading], arrivals: Arrivals) -> list[Reading]:
     return list(heapq.merge(*by_partition.values(), key=sent_at))
 
 
-def decode_registry_records(records: list[Record]) -> Arrivals:
-    arrivals = Arrivals(records)
+def decode_registry_records(records: list[Record], shard_count: int) -> Arrivals:
+    arrivals = Arrivals(records, shard_count)
 
     def add(meter_id: str, registration: Registration, origin: int) -> None:
-        meters = arrivals.registrations.setdefault(shard_of(meter_id), {})
+        meters = arrivals.registrations.setdefault(arrivals.shard_of(meter_id), {})
         meters.setdefault(meter_id, []).append(Registering(registration, origin))
 
     for position, record in enumerate(records):

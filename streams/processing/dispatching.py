@@ -18,7 +18,6 @@ from streams.store.accounts import Outcome
 from streams.store.applied import Marks
 from streams.store.connection import Store
 from streams.store.dispatches import stored_dispatch
-from streams.store.keys import shard_of
 from streams.store.live_records import LiveShard
 from streams.store.members import lives_of, member, once_called, once_in_group, write_members
 
@@ -26,7 +25,7 @@ _METERS_A_LOOK = 2000
 
 
 async def route_dispatches(store: Store, records: list[Record]) -> Arrivals:
-    router = _Router(store, Arrivals(records))
+    router = _Router(store, Arrivals(records, len(store.shards)))
     arrivals = router.arrivals
     for position, record in enumerate(records):
         first = position * MOST_ELEMENTS
@@ -108,7 +107,7 @@ class _Router:
         self._call(meter_ids, name, dispatch, origin)
         self._called[name].update(meter_ids)
         order = Order(dispatch, sent.group, count, sent.reduce_kw, sent.episode) if dispatch else None
-        self.arrivals.orders.setdefault(shard_of(name), {}).setdefault(name, []).append(
+        self.arrivals.orders.setdefault(self.arrivals.shard_of(name), {}).setdefault(name, []).append(
             Ordering(order, origin)
         )
         if unknown:
@@ -118,7 +117,9 @@ class _Router:
     def _call(self, meter_ids: list[str], name: str, dispatch: Dispatch | None, origin: int) -> None:
         calling = Calling(name, dispatch, origin)
         for meter_id in meter_ids:
-            self.arrivals.calls.setdefault(shard_of(meter_id), {}).setdefault(meter_id, []).append(calling)
+            self.arrivals.calls.setdefault(self.arrivals.shard_of(meter_id), {}).setdefault(
+                meter_id, []
+            ).append(calling)
 
 
 def take_dispatches(loaded: LiveShard, arrivals: Arrivals, marks: Marks) -> dict[int, Outcome]:

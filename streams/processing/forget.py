@@ -9,7 +9,6 @@ from streams.processing.taking import Taking
 from streams.settings import Settings
 from streams.store.connection import Store, open_store
 from streams.store.erasure import erase_traces
-from streams.store.keys import shard_of
 from streams.store.pool import StoredPool
 from streams.store.stored_meters import stored_history, stored_lives
 
@@ -27,10 +26,10 @@ async def forget_meters(settings: Settings, rules: Rules, meter_ids: list[str]) 
 async def _forget(store: Store, closer: Closer, meter_id: str, rules: Rules) -> bool:
     """The erasure queues behind the meter's waiting days, so that none of them brings it back."""
     found = any([*await stored_lives(store, [meter_id]), await stored_history(store, meter_id)])
-    taking = Taking(store, rules, {shard_of(meter_id): [meter_id]})
+    taking = Taking(store, rules, {store.shard_of(meter_id).number: [meter_id]})
     while taking.pending:
         (loaded,) = await taking.load()
         forget_meter(meter_id, loaded.lives.pop(meter_id), loaded.taken)
         await taking.commit([loaded])
-    await closer.catch_up([store.shards[shard_of(meter_id)]], await StoredPool(store).current())
+    await closer.catch_up([store.shard_of(meter_id)], await StoredPool(store).current())
     return await erase_traces(store, meter_id) or found

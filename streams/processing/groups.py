@@ -28,7 +28,6 @@ from streams.store.group_index import due_groups, write_groups
 from streams.store.group_pages import GroupKeys, bring
 from streams.store.heartbeats import heartbeats
 from streams.store.imports import importing_until
-from streams.store.keys import SHARDS
 from streams.store.losses import read_losses, write_doubt, write_loss
 from streams.store.meters import DELTAS
 from streams.store.queues import queue_lengths
@@ -152,7 +151,7 @@ class GroupProcessor:
                 if entries:
                     cursors.read[shard.number] = entries[-1].id
             shards = [shard for shard, entries in zip(shards, lots, strict=True) if len(entries) == count]
-            fitting = _BYTES_A_READ // (SHARDS * max(map(len, values)))
+            fitting = _BYTES_A_READ // (len(self.store.shards) * max(map(len, values)))
             self._entries_a_read = max(2, min(fitting, 4 * count, 256))
         return bool(shards), closing or await self._closing()
 

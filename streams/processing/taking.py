@@ -18,7 +18,7 @@ from streams.store.accounts import Outcome
 from streams.store.applied import Marks
 from streams.store.connection import Store
 from streams.store.incidents import Known, known_incidents
-from streams.store.keys import SHARDS, KeyGroup
+from streams.store.keys import KeyGroup
 from streams.store.live_records import LiveShard, load_live_shards, write_live_shard
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class Taking:
     events: dict[int, Taken] = field(default_factory=dict)
     to_publish: list[KeyGroup] = field(default_factory=list)
 
-    async def load(self, most: int = SHARDS) -> list[LiveShard]:
+    async def load(self, most: int | None = None) -> list[LiveShard]:
         return await load_live_shards(
             self.store, dict(islice(self.pending.items(), most)), self.rules, self.marks
         )

@@ -20,15 +20,14 @@ from streams.store.accounts import Outcome
 from streams.store.applied import Marks
 from streams.store.connection import Store
 from streams.store.histories import QueueFront
-from streams.store.keys import shard_of
 from streams.store.live_records import LiveShard
 from streams.store.meters import UPDATES, readable
 from streams.store.station_uses import Use
 from streams.store.stations import write_weather
 
 
-def decode_weather_records(records: list[Record], wall_time: float) -> Arrivals:
-    arrivals = Arrivals(records)
+def decode_weather_records(records: list[Record], shard_count: int, wall_time: float) -> Arrivals:
+    arrivals = Arrivals(records, shard_count)
     for position, record in enumerate(records):
         first = position * MOST_ELEMENTS
         try:
@@ -43,7 +42,7 @@ def decode_weather_records(records: list[Record], wall_time: float) -> Arrivals:
                 arrivals.reject(origin, element)
             else:
                 station, row = element
-                stations = arrivals.weather.setdefault(shard_of(station), {})
+                stations = arrivals.weather.setdefault(arrivals.shard_of(station), {})
                 stations.setdefault(station, []).append(WeatherRow(row, origin))
     return arrivals
 

@@ -10,7 +10,7 @@ from streams.messages.anomalies import AnomalyMessage
 from streams.store.acknowledgements import acknowledgements_of
 from streams.store.connection import Store
 from streams.store.flag_ranks import decode_flag, ranked, ranks_of
-from streams.store.keys import Shard, shard_of
+from streams.store.keys import Shard
 from streams.store.members import now_in_group, once_in_group
 
 _FLAGS_A_READ = 64
@@ -69,7 +69,7 @@ async def open_anomalies(
         for first in range(0, len(wanted), size := max(limit + 1, _FLAGS_A_READ)):
             some = wanted[first : first + size]
             stored = await store.run(
-                ("HGET", store.shards[shard_of(meter_id)].open_anomalies, f"{kind}:{meter_id}")
+                ("HGET", store.shard_of(meter_id).open_anomalies, f"{kind}:{meter_id}")
                 for _, kind, meter_id in some
             )
             rank_by_flag = {decode_flag(each): own[0] for own, each in zip(some, stored, strict=True) if each}
@@ -83,7 +83,7 @@ async def open_anomalies(
 
 async def open_anomalies_of(store: Store, meter_ids: Iterable[str]) -> list[list[AnomalyMessage]]:
     replies = await store.run(
-        ("HMGET", store.shards[shard_of(each)].open_anomalies, *(f"{kind}:{each}" for kind in Kind))
+        ("HMGET", store.shard_of(each).open_anomalies, *(f"{kind}:{each}" for kind in Kind))
         for each in meter_ids
     )
     return [[decode_flag(each) for each in reply if each] for reply in replies]
@@ -103,5 +103,5 @@ async def recent_anomalies(store: Store, shards: Iterable[Shard]) -> list[Recent
 
 
 async def recent_anomalies_of(store: Store, meter_id: str) -> list[Recent]:
-    recent = await recent_anomalies(store, [store.shards[shard_of(meter_id)]])
+    recent = await recent_anomalies(store, [store.shard_of(meter_id)])
     return [each for each in recent if each.message.meter_id == meter_id]

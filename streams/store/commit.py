@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from streams.messages.outputs import Outgoing
-from streams.store.keys import KeyGroup
+from streams.store.keys import KeyGroup, Shard
 from streams.store.records import TRAILER_BYTES, Codec
 
 Command = Sequence[Any]
@@ -58,6 +58,11 @@ while at <= #ARGV do
         return redis.error_reply('NOPERM this user may not run ' .. ARGV[i] .. ' on ' .. key)
       end
     end
+  elseif verb == 'same-shards' then
+    local stamp = redis.call('SET', key, ARGV[first], 'NX', 'GET')
+    if stamp and stamp ~= ARGV[first] then
+      return redis.error_reply('SHARDS ' .. key .. ' is ' .. stamp .. ', not ' .. ARGV[first])
+    end
   elseif verb == 'count' then
     local stored = redis.call('HGET', key, ARGV[first]) or '0'
     if stored ~= '0' and (#stored > 18 or not string.match(stored, '^%-?[1-9]%d*$')) then
@@ -91,6 +96,8 @@ class Commit:
         self._writes: list[Any] = []
         # By key: the type that it must have, and then the verbs that are used on it.
         self._needs = {key_group.outbox: ["stream", "XLEN"]}
+        if isinstance(key_group, Shard):
+            self._step(self._checks, "same-shards", key_group.stamp, [key_group.count])
 
     def expect(self, key: str, fields: Sequence[str], stored: Sequence[bytes | None]) -> None:
         """These fields of a hash must still hold the records that were read, or still be absent."""

@@ -16,7 +16,7 @@ from streams.store.clients import CONNECT_SECONDS, cluster_client, server_client
 from streams.store.commit import CONFLICT, Command, Commit
 from streams.store.failures import REDIS_ERRORS, RedisForbids, unavailable
 from streams.store.failures import RedisUnavailable as RedisUnavailable
-from streams.store.keys import SHARDS, KeyGroup, Shard
+from streams.store.keys import DEFAULT_SHARDS, KeyGroup, Shard, all_shards, shard_of
 from streams.store.records import FORMAT
 from streams.store.sentinel import follow_primary
 from streams.threads import end_tasks
@@ -32,9 +32,12 @@ class Store:
         self.redis = redis
         self.address = settings.redis_address
         self.prefix = settings.prefix
-        self.shards = [Shard(settings.prefix, number) for number in range(SHARDS)]
+        self.shards = all_shards(settings.prefix, settings.shards or DEFAULT_SHARDS)
         # For what belongs to no one meter.
         self.fleet = KeyGroup(settings.prefix, "fleet")
+
+    def shard_of(self, meter_id: str) -> Shard:
+        return self.shards[shard_of(meter_id, len(self.shards))]
 
     async def run(self, commands: Iterable[Command]) -> list[Any]:
         """Send commands in one round trip to each node, and return their replies."""
@@ -112,7 +115,7 @@ class Store:
 
 @asynccontextmanager
 async def connect(settings: Settings) -> AsyncIterator[Store]:
-    """Reads and writes no key. Whether the URL leads to one server or to a cluster is found out here."""
+    """Reads and writes no key, so only `open_store` knows where meters are. A cluster is found out here."""
     async with AsyncExitStack() as opened:
         store = Store(client := server_client(settings), settings)
         opened.push_async_callback(lambda: store.redis.aclose())
@@ -145,18 +148,70 @@ async def _version_and_mode(store: Store) -> tuple[str, str]:
 
 
 @asynccontextmanager
-async def open_store(settings: Settings) -> AsyncIterator[Store]:
+async def open_store(settings: Settings, *, founding: bool = False) -> AsyncIterator[Store]:
+    """What stores meters is `founding`: it fixes a new installation's number of shards. A look does not."""
     async with connect(settings) as store:
-        if (found := int(await store.one("GET", store.fleet.key("format")) or 0)) > FORMAT:
-            raise NewerFormat("The state in Redis", found, FORMAT)
-        if found < FORMAT:
-            # A full or read-only Redis can still be read, and a worker waits for it.
-            with suppress(RedisUnavailable):
-                await store.one("SET", store.fleet.key("format"), FORMAT)
+        await _settle(store, settings.shards, founding)
         yield store
+
+
+async def keep_shards(store: Store) -> None:
+    """Tell a Redis that came back empty the number of shards again. Raises if it has got another."""
+    if int(await store.one("GET", store.shards[0].stamp) or 0) != len(store.shards):
+        await _settle(store, len(store.shards), founding=True)
+
+
+async def _settle(store: Store, wanted: int | None, founding: bool) -> None:
+    """Each shard is stamped with their number, so that it outlives a node, and each commit checks it."""
+    if (found := int(await store.one("GET", store.fleet.key("format")) or 0)) > FORMAT:
+        raise NewerFormat("The state in Redis", found, FORMAT)
+    stored = await _stored_shards(store) or (DEFAULT_SHARDS if found == 1 else None)
+    count = stored or wanted or DEFAULT_SHARDS
+    # A full or read-only Redis can still be read, and a worker waits for it.
+    with suppress(RedisUnavailable):
+        if not found:
+            # First, as it keeps out a release that knows only 64 shards.
+            await store.one("SET", store.fleet.key("format"), FORMAT)
+        if founding or found == 1:
+            # Of two that start at once, the first to stamp the first shard decides.
+            first = store.shards[0].stamp
+            count = int((await store.run([("SET", first, count, "NX"), ("GET", first)]))[1] or count)
+            await store.run(("SET", each.stamp, count, "NX") for each in all_shards(store.prefix, count))
+        if 0 < found < FORMAT and wanted in (None, count):
+            await store.one("SET", store.fleet.key("format"), FORMAT)
+    if wanted not in (None, count):
+        raise BadInput(
+            f"the installation {store.prefix} in Redis at {store.address} has {count} shards, not {wanted}, "
+            f"and keeps them for good: set METERCAST_SHARDS to {count}, or use a new METERCAST_PREFIX"
+        )
+    if count != len(store.shards):
+        store.shards = all_shards(store.prefix, count)
+
+
+async def _stored_shards(store: Store) -> int | None:
+    """Meters in a shard with no stamp are from format 1. A stamp is written before them, so read after."""
+    replies = await store.run(
+        command
+        for shard in store.shards[:DEFAULT_SHARDS]
+        for command in (("EXISTS", shard.live), ("GET", shard.stamp))
+    )
+    pairs = zip(replies[::2], replies[1::2], strict=True)
+    counts = sorted({int(stamp or DEFAULT_SHARDS) for meters, stamp in pairs if meters or stamp})
+    if len(counts) > 1:
+        raise Unavailable(
+            f"Redis at {store.address} holds parts of installations of {counts[0]} and {counts[-1]} shards "
+            f"under the prefix {store.prefix}: stop every worker, and restore one backup to all of Redis"
+        )
+    return counts[0] if counts else None
 
 
 async def check_store(settings: Settings) -> None:
     """Fail now, and not after a large file has been read."""
     async with open_store(settings):
         pass
+
+
+async def found_shards(settings: Settings) -> int:
+    """Their number, which is fixed from now on."""
+    async with open_store(settings, founding=True) as store:
+        return len(store.shards)

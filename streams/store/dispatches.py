@@ -17,7 +17,7 @@ from streams.messages.settlements import (
 from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.group_pages import GroupKeys
-from streams.store.keys import Shard, shard_of
+from streams.store.keys import Shard
 from streams.store.members import once_called
 from streams.store.meters import CALLS, readable
 from streams.store.records import Codec
@@ -100,7 +100,7 @@ async def meter_settlements(
     store: Store, dispatch_id: str, after: str | None = None
 ) -> AsyncGenerator[list[SettlementMessage], None]:
     """The newest result of each meter that has one: by shard, and then by id, from the one after `after`."""
-    for shard in store.shards[0 if after is None else shard_of(after) :]:
+    for shard in store.shards[0 if after is None else store.shard_of(after).number :]:
         while meter_ids := await once_called(store, dispatch_id, [shard], after, _METERS_A_READ):
             calls = await stored_calls(store, shard, meter_ids)
             yield [

@@ -6,12 +6,11 @@ from streams.store.anomaly_views import open_anomalies_of, recent_anomalies_of
 from streams.store.connection import Store
 from streams.store.falls import fall_entries_of
 from streams.store.flags import waiting_flags_of
-from streams.store.keys import shard_of
 
 
 async def erase_traces(store: Store, meter_id: str) -> bool:
     """Return whether it had quarantined records."""
-    shard = store.shards[shard_of(meter_id)]
+    shard = store.shard_of(meter_id)
     kept = [
         field
         for field in await store.one("HKEYS", shard.quarantine)

@@ -36,6 +36,8 @@ def unavailable(address: str, error: Exception, command: Sequence[Any] = ()) -> 
         return RedisUnavailable(f"{redis} refused the user or password")
     if isinstance(error, NoPermissionError) or any(each in cause for each in _FORBIDDEN):
         return RedisForbids(f"{redis} forbids what metercast needs: {cause}")
+    if cause.startswith("SHARDS "):
+        return RedisUnavailable(f"{redis} has another number of shards than this process: {cause[7:]}")
     if "maxmemory" in cause:
         return RedisUnavailable(f"{redis} is out of memory: raise its maxmemory")
     if isinstance(error, ReadOnlyError) or "read only" in cause or "readonly" in cause.lower():

@@ -12,7 +12,6 @@ import msgspec
 from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.group_pages import GroupKeys
-from streams.store.keys import SHARDS
 from streams.store.meters import readable
 from streams.store.records import Codec
 
@@ -33,7 +32,7 @@ redis.call('XTRIM', KEYS[1], 'MINID', time .. '-' .. (sequence + 1))
 class _Record(msgspec.Struct, array_like=True):
     # Every commit changes this, so that it fails if any other came first.
     batches: int = 0
-    counted: list[bytes] = msgspec.field(default_factory=lambda: [_START] * SHARDS)
+    counted: list[bytes] = []
     # False in format 1, whose shards have no marks.
     marked: bool = False
 
@@ -55,7 +54,7 @@ class Cursors:
 
 async def load_cursors(store: Store) -> Cursors:
     stored = await store.one("HGET", GroupKeys(store.prefix).cursors, _FIELD)
-    record = readable(_RECORD, stored) or _Record(marked=True)
+    record = readable(_RECORD, stored) or _Record(0, [_START] * len(store.shards), marked=True)
     return Cursors(stored, record, record.counted.copy())
 
 

@@ -1,14 +1,18 @@
 """The Redis keys. Those that one script writes together share a hash tag, and so a cluster node."""
 
+import itertools
 import zlib
+from binascii import crc_hqx
 from typing import Final
 
-# Part of the stored format: it decides where each meter lives.
-SHARDS: Final = 64
+# All that format 1 knew, and the fewest. Every installation has these, under the same names.
+DEFAULT_SHARDS: Final = 64
+_CLUSTER_SLOTS: Final = 16384
 
 
-def shard_of(meter_id: str) -> int:
-    return zlib.crc32(meter_id.encode()) % SHARDS
+def shard_of(meter_id: str, count: int) -> int:
+    """Part of the stored format: it decides where each meter lives."""
+    return zlib.crc32(meter_id.encode()) % count
 
 
 class KeyGroup:
@@ -26,9 +30,11 @@ class KeyGroup:
 class Shard(KeyGroup):
     """The key group of one share of the meters."""
 
-    def __init__(self, prefix: str, number: int) -> None:
-        super().__init__(prefix, str(number))
-        self.number = number
+    def __init__(self, prefix: str, number: int, count: int = DEFAULT_SHARDS, name: str = "") -> None:
+        super().__init__(prefix, name or str(number))
+        self.number, self.count = number, count
+        # The number of shards that its meters were placed by.
+        self.stamp = self.key("shards")
         # Hashes by meter id.
         self.live = self.key("live")
         self.history = self.key("history")
@@ -67,3 +73,20 @@ class Shard(KeyGroup):
         self.falls = self.key("falls")
         # Hash of records that could not be read or used, kept for inspection.
         self.quarantine = self.key("quarantine")
+
+
+def all_shards(prefix: str, count: int) -> list[Shard]:
+    """Their names are part of the stored format.
+
+    Numbers in a row fall unevenly on a cluster's nodes. So the slots are cut into `count` equal ranges, and
+    a shard past the first 64 is named by the next number whose hash tag falls in a range that has none.
+    """
+    shards: list[Shard] = []
+    ranges, numbers = set(), itertools.count()
+    while len(shards) < count:
+        name = str(next(numbers))
+        own = crc_hqx(f"{prefix}:{name}".encode(), 0) % _CLUSTER_SLOTS * count // _CLUSTER_SLOTS
+        if len(shards) < DEFAULT_SHARDS or own not in ranges:
+            ranges.add(own)
+            shards.append(Shard(prefix, len(shards), count, name))
+    return shards

@@ -6,7 +6,7 @@ from forecasting.groups.placement import OVERALL, Stays, placement_of, shares_of
 from forecasting.steps.live import Live
 from streams.store.commit import Commit
 from streams.store.connection import Store
-from streams.store.keys import Shard, shard_of
+from streams.store.keys import Shard
 from streams.store.meters import LIVE, readable
 
 # No name holds a control character, so this one can join it to an id.
@@ -80,7 +80,7 @@ async def lives_of(store: Store, meter_ids: Sequence[str]) -> dict[str, Live]:
     for first in range(0, len(meter_ids), _METERS_A_READ):
         by_shard: dict[int, list[str]] = {}
         for meter_id in meter_ids[first : first + _METERS_A_READ]:
-            by_shard.setdefault(shard_of(meter_id), []).append(meter_id)
+            by_shard.setdefault(store.shard_of(meter_id).number, []).append(meter_id)
         replies = await store.run(
             ("HMGET", store.shards[number].live, *own) for number, own in by_shard.items()
         )

@@ -12,7 +12,7 @@ from forecasting.weather.record import EMPTY, StationRecord, joined, merged, wit
 from streams import metrics
 from streams.store.commit import Commit
 from streams.store.connection import Store
-from streams.store.keys import Shard, shard_of
+from streams.store.keys import Shard
 from streams.store.meters import quarantine, readable
 from streams.store.records import Codec
 
@@ -40,7 +40,7 @@ async def write_weather(
     store: Store, commit: Commit, station: str, news: StationRecord, settled: int, history_days: int
 ) -> None:
     """Merge rows into a station, and drop what no forecast can ask for. `commit` is for its shard."""
-    shard = store.shards[shard_of(station)]
+    shard = store.shard_of(station)
     stored = await store.one("HGET", shard.stations, station)
     commit.expect(shard.stations, [station], [stored])
     contents = readable(_CONTENTS, stored) or Contents()
@@ -76,7 +76,7 @@ async def load_weather(store: Store, stations: Mapping[str, StationRecord], hist
     for station, record in stations.items():
         conflicts = True
         while conflicts:
-            commit = Commit(store.shards[shard_of(station)])
+            commit = Commit(store.shard_of(station))
             await write_weather(store, commit, station, record, 0, history_days)
             conflicts = bool((await store.commit([commit]))[0])
 
@@ -116,7 +116,7 @@ class StationCache:
 
 
 async def _read(store: Store, station: str, stored: bytes | None) -> tuple[bytes | None, StationRecord]:
-    shard = store.shards[shard_of(station)]
+    shard = store.shard_of(station)
     while contents := readable(_CONTENTS, stored):
         fields = [_field(station, number) for number in contents.pages]
         pages, now = await store.run([("HMGET", shard.weather, *fields), ("HGET", shard.stations, station)])
@@ -133,7 +133,7 @@ async def _read(store: Store, station: str, stored: bytes | None) -> tuple[bytes
 async def _stored_contents(store: Store, stations: Collection[str]) -> dict[str, bytes | None]:
     by_shard: dict[int, list[str]] = {}
     for station in stations:
-        by_shard.setdefault(shard_of(station), []).append(station)
+        by_shard.setdefault(store.shard_of(station).number, []).append(station)
     commands = [("HMGET", store.shards[number].stations, *own) for number, own in by_shard.items()]
     replies = await store.run(commands) if commands else []
     return {

@@ -9,7 +9,7 @@ from forecasting.steps.history import History
 from forecasting.steps.live import HistoryUpdate, Live, Rules
 from forecasting.steps.stored import Stored, stored_intervals
 from streams.store.connection import Store
-from streams.store.keys import Shard, shard_of
+from streams.store.keys import Shard
 from streams.store.meters import HISTORY, LIVE, UPDATES, readable
 
 log = logging.getLogger(__name__)
@@ -22,11 +22,11 @@ async def meter_ids(store: Store, shard: Shard) -> list[str]:
 
 
 async def stored_lives(store: Store, chosen: Collection[str]) -> list[bytes | None]:
-    return await store.run(("HGET", store.shards[shard_of(each)].live, each) for each in chosen)
+    return await store.run(("HGET", store.shard_of(each).live, each) for each in chosen)
 
 
 async def stored_history(store: Store, meter_id: str) -> bytes | None:
-    stored: bytes | None = await store.one("HGET", store.shards[shard_of(meter_id)].history, meter_id)
+    stored: bytes | None = await store.one("HGET", store.shard_of(meter_id).history, meter_id)
     return stored
 
 

@@ -5,7 +5,7 @@ import pytest
 from streams.kafka.clients import open_admin
 from streams.kafka.topics import ensure_topics
 from streams.store.accounts import OUTCOMES
-from streams.store.keys import SHARDS, Shard, shard_of
+from streams.store.keys import DEFAULT_SHARDS, Shard, shard_of
 from tests.end_to_end.fleet import DAY, START, exported, history_of, messages
 from tests.end_to_end.offsets import READINGS, account, delete_records, move_group, problems, status_of
 
@@ -42,7 +42,11 @@ def test_each_reading_has_one_outcome_over_a_restart_and_a_wrong_count_is_a_prob
 
     with service.redis_server.client() as redis:
         field = f"{service.prefix}.{READINGS}:0:outcomes"
-        redis.hset(Shard(service.prefix, shard_of("b")).accounts, field, OUTCOMES.encode([0, 0, 0, 0, 1]))
+        redis.hset(
+            Shard(service.prefix, shard_of("b", DEFAULT_SHARDS)).accounts,
+            field,
+            OUTCOMES.encode([0, 0, 0, 0, 1]),
+        )
     printed = service.run("status", check=False).stdout
     assert f"{READINGS}: 7 in Kafka, of which 7 read" in printed
     assert "do not add up: the outcomes of its readings are off by 1." in printed
@@ -91,7 +95,7 @@ def test_no_alarm_comes_of_a_store_with_no_accounts_a_rewind_or_a_topic_made_ane
     days = [messages(METERS, [day], size=48) for day in range(3)]
     stop_after(service, service.start_worker("ingest"), days[0])
     with service.redis_server.client() as redis:
-        redis.delete(*(Shard(service.prefix, number).accounts for number in range(SHARDS)))
+        redis.delete(*(Shard(service.prefix, number).accounts for number in range(DEFAULT_SHARDS)))
     delete_records(service, before=3)
     check({"offsets": 8, "uncounted": 8})
     stop_after(service, service.start_worker("ingest"), days[1])

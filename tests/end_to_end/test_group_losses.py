@@ -4,7 +4,7 @@ import pytest
 
 from streams.store.connection import open_store
 from streams.store.group_deltas import find_break, load_cursors
-from streams.store.keys import shard_of
+from streams.store.keys import DEFAULT_SHARDS, shard_of
 from tests.end_to_end.test_dispatches import settled
 from tests.end_to_end.web import samples
 from tests.forecasting.groups.grid import DAY, HALF_HOUR, START, epoch
@@ -92,7 +92,9 @@ def test_revisions_jump_when_only_the_groups_commits_are_lost_and_their_worker_w
     assert service.wait_for("demand-response")[0]["limit_kw"] == 15
 
 
-@pytest.mark.parametrize("tag", ["groups", pytest.param(str(shard_of("b")), marks=pytest.mark.apache_kafka)])
+@pytest.mark.parametrize(
+    "tag", ["groups", pytest.param(str(shard_of("b", DEFAULT_SHARDS)), marks=pytest.mark.apache_kafka)]
+)
 def test_a_partial_loss_is_a_problem_until_the_totals_are_rebuilt(new_service, tag):
     service = new_service(model="mean7")
     worker = service.start_worker()

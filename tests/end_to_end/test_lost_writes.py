@@ -14,12 +14,12 @@ from streams.processing.rebuild import rebuild_groups
 from streams.processing.taking import Taking
 from streams.store.connection import open_store
 from streams.store.group_views import group_loads
-from streams.store.keys import shard_of
+from streams.store.keys import DEFAULT_SHARDS, shard_of
 from tests.forecasting.groups.grid import DAY, START
 
 
 async def ingest(store, day):
-    taking = Taking(store, Rules(), {shard_of("a"): ["a"]})
+    taking = Taking(store, Rules(), {shard_of("a", DEFAULT_SHARDS): ["a"]})
     (loaded,) = await taking.load()
     reading = Reading(START + day * DAY, 30, [10_000] * 48, [])
     take_readings("a", loaded.lives["a"], b"", [reading], Rules(), loaded.taken)
@@ -27,7 +27,7 @@ async def ingest(store, day):
 
 
 async def close(store):
-    await Closer(store, model_named("mean7"), Rules()).close([store.shards[shard_of("a")]], None)
+    await Closer(store, model_named("mean7"), Rules()).close([store.shard_of("a")], None)
 
 
 async def count(store):
@@ -78,7 +78,7 @@ def test_damaged_deltas_are_a_problem_until_the_totals_are_rebuilt(service):
     async def looks():
         async with open_store(service.settings) as store:
             await ingest(store, 0)
-            key = store.shards[shard_of("a")].deltas
+            key = store.shard_of("a").deltas
             ((entry,),) = await store.entries([key], 10)
             await store.run([("XDEL", key, entry.id), ("XADD", key, "*", "", b"?" + entry.value)])
             await ingest(store, 1)

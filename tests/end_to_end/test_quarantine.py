@@ -13,12 +13,12 @@ from streams.processing.group_catch_up import catch_up
 from streams.processing.quarantine import go_through
 from streams.store.connection import open_store
 from streams.store.group_views import group_loads
-from streams.store.keys import shard_of
+from streams.store.keys import DEFAULT_SHARDS, shard_of
 from streams.store.meters import DAY_LIMITS, HISTORY
 from streams.store.stored_meters import stored_history
 from tests.end_to_end.fleet import DAY, START, assert_nothing_lost, load_kwh, messages
 
-SHARD = shard_of("a")
+SHARD = shard_of("a", DEFAULT_SHARDS)
 
 
 def on_store(service, work, *arguments):

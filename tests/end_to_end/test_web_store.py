@@ -24,7 +24,7 @@ from streams.store.connection import open_store
 from streams.store.flags import RECENT_ANOMALIES_A_SHARD, commit_anomalies
 from streams.store.heartbeats import beat, heartbeats
 from streams.store.incidents import Known
-from streams.store.keys import shard_of
+from streams.store.keys import DEFAULT_SHARDS, shard_of
 from streams.store.sorted_names import NAMES_A_SEARCH, page_of_names
 from tests.end_to_end.fleet import START
 from tests.metercast.web.test_findings import WORKER
@@ -73,7 +73,7 @@ def test_pages_and_searches_give_each_name_once_and_in_order(settings):
 async def flag(store, meter_id, episodes):
     """Stores a reading of the meter, and episodes of which only the last stays open."""
 
-    taking = Taking(store, Rules(), {shard_of(meter_id): [meter_id]})
+    taking = Taking(store, Rules(), {shard_of(meter_id, DEFAULT_SHARDS): [meter_id]})
     (loaded,) = await taking.load()
     reading = Reading(START, 30, [2000], [])
     take_readings(meter_id, loaded.lives[meter_id], b"", [reading], Rules(), loaded.taken)
@@ -129,7 +129,7 @@ def test_open_flags_are_paged_worst_first_even_if_format_1_left_them_unranked(se
     async def check(store):
         commits = [Commit(shard) for shard in store.shards]
         for each in flags.items():
-            number = shard_of(each[0])
+            number = shard_of(each[0], DEFAULT_SHARDS)
             commit_anomalies(commits[number], store.shards[number], [each], lambda _: UNPLACED, Known())
         await store.commit(commits)
         found = await listed(store, Choice())

@@ -15,7 +15,7 @@ from confluent_kafka import Producer
 
 from forecasting.models.catalog import DEFAULT_MODEL
 from metercast.embedded.child import Child
-from streams.store.keys import Shard, shard_of
+from streams.store.keys import DEFAULT_SHARDS, Shard, shard_of
 from tests.end_to_end.fleet import (
     assert_nothing_lost,
     day_of,
@@ -219,7 +219,7 @@ def test_a_corrupt_record_is_reported_and_kept_and_holds_up_nobody(service, kind
     worker = service.start_worker(*ROLES)
     service.send(messages(METERS, range(9), size=48))
     service.settle()
-    shard = Shard(service.prefix, shard_of("m3"))
+    shard = Shard(service.prefix, shard_of("m3", DEFAULT_SHARDS))
     with service.redis_server.client() as redis:
         damaged = redis.hget(shard.key(kind), "m3")[:-7] + b"damaged"
         redis.hset(shard.key(kind), "m3", damaged)

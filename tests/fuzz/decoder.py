@@ -12,7 +12,7 @@ with atheris.instrument_imports(include=["streams", "forecasting.meter", "foreca
     from forecasting.steps.take import take_readings
     from streams.processing.arrivals import decode_reading_records, decode_registry_records
     from streams.store.commit import Commit
-    from streams.store.keys import Shard
+    from streams.store.keys import DEFAULT_SHARDS, Shard
     from streams.store.meters import LIVE, UPDATES, commit_deltas
 
 NOW = 1_780_000_000
@@ -33,8 +33,10 @@ def check(payload):
     record = SimpleNamespace(
         topic="t", partition=0, offset=0, timestamp=0, key=payload[:3], value=payload or None
     )
-    decode_registry_records([record])
-    arrivals = decode_reading_records([record], {"t": 30 if len(payload) % 2 else 15}, FleetClock(), NOW)
+    decode_registry_records([record], DEFAULT_SHARDS)
+    arrivals = decode_reading_records(
+        [record], DEFAULT_SHARDS, {"t": 30 if len(payload) % 2 else 15}, FleetClock(), NOW
+    )
     for meters in arrivals.readings.values():
         for meter_id, readings in meters.items():
             live, taken, shard = new_live(RULES), Taken(), Shard("p", 0)

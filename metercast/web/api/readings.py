@@ -19,7 +19,6 @@ from metercast.web.api.records import history_of, live_of
 from metercast.web.api.series import row_each
 from metercast.web.api.times import TimeSpan
 from streams.messages.outputs import utc
-from streams.store.keys import shard_of
 from streams.store.stored_meters import waiting_updates
 
 Quality = Literal["actual", "estimated"]
@@ -54,7 +53,7 @@ async def readings(source: Source, query: ReadingSpan) -> Page[StoredReading]:
     store = source.store
     # A day moves from the live record through the queue to the history, so in this order none is missed.
     live = await live_of(store, query.id)
-    waiting = await waiting_updates(store, store.shards[shard_of(query.id)], [query.id])
+    waiting = await waiting_updates(store, store.shard_of(query.id), [query.id])
     history = await history_of(store, query.id)
     return await source.compute(_page, query, live, waiting.get(query.id, []), history, source.rules)
 

@@ -18,6 +18,7 @@ from streams.processing.taking import Taking, take_arrivals
 from streams.store.accounts import Account, read_books
 from streams.store.applied import Marks, WritesLost, lost_from
 from streams.store.gaps import Gap, add_gaps, after_reading, clear_gaps, merged, read_gaps
+from streams.store.keys import DEFAULT_SHARDS
 from tests.forecasting.steps.one_meter import DAY, START
 
 PARTITION, LOG, END = ("t", 0), Log("a", 0), 90
@@ -48,7 +49,7 @@ def batch_of(records, first, stop):
 
 
 async def take(store, batch, survives=lambda: True):
-    arrivals = decode_reading_records(batch.records, {"t": 30}, FleetClock(), START + DAY)
+    arrivals = decode_reading_records(batch.records, DEFAULT_SHARDS, {"t": 30}, FleetClock(), START + DAY)
     marks, accounting = Marks(batch), Accounting(batch, arrivals)
     taking = Taking(store, Rules(), arrivals.meters_of_every_shard(), marks)
     shards = await taking.load()

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 from forecasting.steps.fleet_time import FleetClock
 from streams.processing.arrivals import decode_reading_records
-from streams.store.keys import shard_of
+from streams.store.keys import DEFAULT_SHARDS, shard_of
 from tests.forecasting.steps.one_meter import DAY, START
 
 
@@ -20,8 +20,8 @@ def days_taken(*sent):
         )
         for partition, milliseconds, day in sent
     ]
-    arrivals = decode_reading_records(records, {"t": 30}, FleetClock(), START + 100 * DAY)
-    return [(each.timestamp - START) // DAY for each in arrivals.readings[shard_of("m")]["m"]]
+    arrivals = decode_reading_records(records, DEFAULT_SHARDS, {"t": 30}, FleetClock(), START + 100 * DAY)
+    return [(each.timestamp - START) // DAY for each in arrivals.readings[shard_of("m", DEFAULT_SHARDS)]["m"]]
 
 
 def test_days_that_were_spread_over_partitions_within_a_millisecond_are_taken_in_time_order():

@@ -7,6 +7,7 @@ from forecasting.steps.live import Rules
 from streams.kafka.batch import Batch
 from streams.processing.arrivals import decode_reading_records
 from streams.processing.fleet_time import SharedClock
+from streams.store.keys import DEFAULT_SHARDS
 
 TODAY, DAY = 1_773_619_200, 86400
 
@@ -21,7 +22,9 @@ def test_it_takes_two_meters_to_turn_a_partitions_time_back(senders, goes_back):
             )
             for at, each in enumerate(values)
         ]
-        shared.note(decode_reading_records(records, {"t": 30}, shared.clock, TODAY + 90 * DAY))
+        shared.note(
+            decode_reading_records(records, DEFAULT_SHARDS, {"t": 30}, shared.clock, TODAY + 90 * DAY)
+        )
 
     shared = SharedClock(None, Rules(), ["t"])
     read("abcde", [TODAY])

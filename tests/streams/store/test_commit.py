@@ -107,6 +107,7 @@ def whole_commit(shard):
 
 
 async def fill(store, shard):
+    await store.one("SET", shard.stamp, shard.count)
     await store.run(
         [
             *(("HSET", key, "old", 1) for key in (shard.applied, shard.live, shard.key("fences"))),

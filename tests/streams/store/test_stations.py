@@ -13,7 +13,6 @@ from metercast.web.stations import read_weather_state, weather_findings
 from streams.messages.outputs import utc
 from streams.processing.weather import settled_for_all
 from streams.store.commit import Commit
-from streams.store.keys import shard_of
 from streams.store.meters import UPDATES
 from streams.store.station_uses import Use, note_uses
 from streams.store.stations import StationCache, load_weather, write_weather
@@ -30,7 +29,7 @@ def issue(day):
 
 
 async def prepared(store, record, settled=0):
-    commit = Commit(store.shards[shard_of("a")])
+    commit = Commit(store.shard_of("a"))
     await write_weather(store, commit, "a", record, settled, 40)
     return commit
 
@@ -46,7 +45,7 @@ def test_a_station_stops_growing_and_forecasts_see_what_they_would_have(with_sto
             await store.commit([await prepared(store, issue(day), settled_until(START + day * DAY))])
             if day in (111, 159):
                 sizes.append(len((await stored(store)).instants))
-        return sizes, await stored(store), await store.one("HLEN", store.shards[shard_of("a")].weather)
+        return sizes, await stored(store), await store.one("HLEN", store.shard_of("a").weather)
 
     sizes, kept, pages = with_store(work)
     assert sizes[0] == sizes[1] and pages == len(np.unique(kept.instants // PAGE_SECONDS))
@@ -93,7 +92,7 @@ def test_of_two_writers_that_read_the_same_station_the_second_meets_a_conflict(w
 
 def test_damage_costs_only_what_it_hit_and_is_quarantined_by_the_next_write(with_store):
     async def work(store, _):
-        shard, counts = store.shards[shard_of("a")], []
+        shard, counts = store.shard_of("a"), []
         await load_weather(store, {"a": merged([issue(2), issue(20)])}, 40)
         for key, field in ((shard.weather, "2500:a"), (shard.stations, "a")):
             await store.one("HSET", key, field, b"damaged" + field.encode())
