@@ -45,6 +45,8 @@ def close_day(rig, homes, meters, day):
     assert rig.count("forecasts") - published == meters
     for worker in workers:
         worker.send_signal(signal.SIGSTOP)
+    # As the group role would.
+    rig.redis.delete(*rig.redis.keys("*:ledger"))
     return 1000 * costs / meters
 
 
@@ -85,9 +87,8 @@ def main():
         rows |= close_days({"two forecast workers": ours}, homes, meters, _TWO_WORKER_DAYS[1:])
 
     first = rows["one forecast worker"][:3].sum()
-    print(
-        f"{f'ms of CPU a day, {meters:,} homes':<32} workers   Redis   Kafka     all  first row over it  days/s"
-    )
+    title = f"ms of CPU a day, {meters:,} homes"
+    print(f"{title:<32} workers   Redis   Kafka     all  first row over it  days/s")
     for name, (*costs, clock) in rows.items():
         columns = "".join(f"{each:>8.3f}" for each in (*costs, sum(costs)))
         print(f"{name:<32}{columns}{first / sum(costs):>19.2f}{1000 / clock:>8,.0f}", flush=True)

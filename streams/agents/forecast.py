@@ -1,24 +1,27 @@
 """The forecast agent: closed days in, from its shards' queues; forecasts and anomalies out."""
 
 import time
+from collections import deque
 
 from forecasting.models.catalog import model_named
 from streams import metrics
 from streams.agents.context import Context
 from streams.kafka.batch import Batch
 from streams.messages.topics import Topic
-from streams.processing.closing import Closer
+from streams.processing.closing import Closer, Done
 from streams.processing.training import teach_pool
 from streams.rules import rules_of
 from streams.store import outbox
-from streams.store.histories import ENTRIES_A_SHARD
+from streams.store.histories import ENTRIES_A_SHARD, QueueFront
 from streams.store.keys import Shard
 from streams.store.pool import StoredPool
 from streams.store.queues import queue_lengths
 
-# Then the agent goes back to its feed, which may have a rebalance or a stop waiting.
-_TURN_SECONDS = 1.0
-_ENTRIES_A_STEP = 2 * ENTRIES_A_SHARD
+# A step is short, since urgent meters wait for its end. Entries hold up to 32 updates, and few in a trickle.
+_UPDATES_A_STEP = 256
+_MOST_ENTRIES_A_STEP = 64
+_URGENT_SHARDS_A_STEP = 8
+_COUNT_SECONDS = 1.0
 
 
 class ForecastAgent:
@@ -33,27 +36,61 @@ class ForecastAgent:
         self._pool = StoredPool(context.store)
         # Shards take turns, so that none waits for another's whole backlog.
         self._next_shard = 0
-        self._check_after = 0.0
+        # In their turn: the shards that have work, and how many entries.
+        self._waiting: deque[tuple[Shard, int]] = deque()
+        self._entries_a_step = ENTRIES_A_SHARD
+        # Meters whose next flag may wait for their close. Only time is lost if this is.
+        self._urgent: dict[Shard, set[str]] = {}
+        self._count_after = self._check_after = 0.0
 
     async def handle(self, batch: Batch) -> None:
-        count = len(self.store.shards)
-        shards = sorted(self._owned_shards(batch), key=lambda each: (each.number - self._next_shard) % count)
-        lengths = await queue_lengths(self.store, (shard.updates for shard in shards))
-        metrics.WAITING_UPDATES.set(sum(lengths))
-        until = time.monotonic() + _TURN_SECONDS
-        for step in _in_steps(shards, lengths):
-            closed, to_publish = await self._closer.close(step, await self._pool.current())
-            for events in closed:
-                metrics.count_closed(events)
-            await self.context.flush(to_publish)
-            if self.context.settings.train_pool:
-                await teach_pool(self._pool, [sample for events in closed for sample in events.samples])
+        """One step for urgent meters and one for the queues' fronts. Then the feed may have news."""
+        shards = self._owned_shards(batch)
+        if urgent := self._take_urgent(batch, shards):
+            await self._finish(await self._closer.close_urgent(urgent, await self._pool.current()))
+            batch.hurry = True
+        if not self._waiting or time.monotonic() > self._count_after:
+            await self._count_waiting(shards)
+        if step := self._next_step(shards):
+            done = await self._closer.close(step, await self._pool.current(), self._entries_a_step)
+            await self._finish(done)
             self._next_shard, batch.hurry = step[-1].number + 1, True
-            if time.monotonic() > until or self.context.stopping.is_set():
-                return
+            self._entries_a_step = _entries_that_fill_a_step(done.fronts)
         if time.monotonic() > self._check_after:
             await self.context.flush(await outbox.unsent(self.store, shards))
             self._check_after = time.monotonic() + outbox.CHECK_SECONDS
+
+    async def _count_waiting(self, shards: list[Shard]) -> None:
+        count = len(self.store.shards)
+        shards = sorted(shards, key=lambda each: (each.number - self._next_shard) % count)
+        lengths = await queue_lengths(self.store, (shard.updates for shard in shards))
+        metrics.WAITING_UPDATES.set(sum(lengths))
+        self._waiting = deque(each for each in zip(shards, lengths, strict=True) if each[1])
+        self._count_after = time.monotonic() + _COUNT_SECONDS
+
+    def _next_step(self, owned: list[Shard]) -> list[Shard]:
+        step, entries = [], 0
+        while self._waiting and entries < self._entries_a_step:
+            shard, length = self._waiting.popleft()
+            if shard in owned:
+                step.append(shard)
+                entries += length
+        return step
+
+    def _take_urgent(self, batch: Batch, owned: list[Shard]) -> dict[Shard, set[str]]:
+        for record in batch.records:
+            if record.key:
+                meter_id = record.key.decode(errors="replace")
+                self._urgent.setdefault(self.store.shard_of(meter_id), set()).add(meter_id)
+        first = {shard: self._urgent.pop(shard) for shard in list(self._urgent)[:_URGENT_SHARDS_A_STEP]}
+        return {shard: meter_ids for shard, meter_ids in first.items() if shard in owned}
+
+    async def _finish(self, done: Done) -> None:
+        for front in done.fronts:
+            metrics.count_closed(front.events)
+        await self.context.flush(done.to_publish)
+        if self.context.settings.train_pool:
+            await teach_pool(self._pool, [sample for front in done.fronts for sample in front.events.samples])
 
     def queues(self, batch: Batch) -> list[str]:
         return [shard.updates for shard in self._owned_shards(batch)]
@@ -65,15 +102,8 @@ class ForecastAgent:
         ]
 
 
-def _in_steps(shards: list[Shard], lengths: list[int]) -> list[list[Shard]]:
-    """The shards that have work, in lots of about the same number of queue entries."""
-    steps: list[list[Shard]] = []
-    entries = _ENTRIES_A_STEP
-    for shard, length in zip(shards, lengths, strict=True):
-        if length:
-            if entries >= _ENTRIES_A_STEP:
-                steps.append([])
-                entries = 0
-            steps[-1].append(shard)
-            entries += min(length, ENTRIES_A_SHARD)
-    return steps
+def _entries_that_fill_a_step(fronts: list[QueueFront]) -> int:
+    """If they are like the last step's."""
+    entries = sum(len(front.entry_ids) for front in fronts)
+    updates = sum(len(own) for front in fronts for own in front.updates.values())
+    return min(max(_UPDATES_A_STEP * entries // (updates or 1), ENTRIES_A_SHARD), _MOST_ENTRIES_A_STEP)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 
+from forecasting.steps.live import Taken
 from streams import metrics
 from streams.agents.context import Context
 from streams.agents.gap_reports import log_gaps
@@ -29,6 +30,8 @@ from streams.store.losses import note_loss
 log = logging.getLogger(__name__)
 
 _SWEEP_SECONDS = 0.5
+# For a while after a meter was found urgent, its limits are looked for more often.
+_URGENT_SECONDS, _URGENT_SWEEP_SECONDS = 3.0, 0.1
 _DUE_A_SHARD = 64
 # A dispatch can reach every meter, and the event loop must get its turns.
 _SHARDS_A_DISPATCH_STEP = 4
@@ -47,7 +50,7 @@ class IngestAgent:
         url = context.settings.schema_registry
         self._schemas = SchemaRegistry(context.settings, url.get_secret_value()) if url else None
         self._decoded: tuple[Batch, Arrivals] | None = None
-        self._sweep_after = self._check_after = 0.0
+        self._sweep_after = self._check_after = self._urgent_until = 0.0
         self._fleet_time = 0
 
     async def handle(self, batch: Batch) -> None:
@@ -91,7 +94,8 @@ class IngestAgent:
 
     async def _sweep(self, batch: Batch) -> None:
         """The same steps for meters that may have fallen silent, or whose forecast came after readings."""
-        self._sweep_after = time.monotonic() + _SWEEP_SECONDS
+        now = time.monotonic()
+        self._sweep_after = now + (_URGENT_SWEEP_SECONDS if now < self._urgent_until else _SWEEP_SECONDS)
         fleet_time = self._fleet_time = await self._fleet.exchange(batch)
         due = await due_meters(self.store, self._owned_shards(batch), fleet_time, _DUE_A_SHARD)
         taking = Taking(self.store, self.rules, due)
@@ -128,16 +132,22 @@ class IngestAgent:
         for taken in taking.events.values():
             metrics.count_taken(taken)
         await self.context.flush(taking.to_publish)
-        await self._wake_forecasters({number for number, taken in taking.events.items() if taken.updates})
+        await self._wake_forecasters(taking.events)
 
-    async def _wake_forecasters(self, shards: set[int]) -> None:
-        """Delivery is not awaited: the days are in Redis, where forecast agents also look by themselves."""
-        if shards:
+    async def _wake_forecasters(self, events: dict[int, Taken]) -> None:
+        """Delivery is not awaited: the days are in Redis, where forecast agents also look by themselves.
+
+        A message's key, if it has one, is a meter whose close is urgent.
+        """
+        wakes: set[tuple[int, bytes | None]] = {(shard, None) for shard, own in events.items() if own.updates}
+        if urgent := {(shard, each.encode()) for shard, own in events.items() for each in own.urgent}:
+            self._urgent_until = time.monotonic() + _URGENT_SECONDS
+        if wakes := wakes | urgent:
             producer, topic = self.context.producer, self.context.topic(Topic.CLOSED_DAYS)
             async with asyncio.timeout(REQUEST_SECONDS):
                 count = len(await producer.partitions_for(topic))
-                for partition in {shard % count for shard in shards}:
-                    delivery = await producer.send(topic, b"{}", partition=partition)
+                for partition, key in {(shard % count, key) for shard, key in wakes}:
+                    delivery = await producer.send(topic, b"{}", key, partition=partition)
                     delivery.add_done_callback(lambda done: done.cancelled() or done.exception())
 
     async def _check_for_crashes(self, batch: Batch) -> None:

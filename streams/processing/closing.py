@@ -1,7 +1,9 @@
 """Runs the close step on the history updates that wait in Redis: load, step, and commit."""
 
 import logging
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from forecasting.evaluation.day_ahead import sums_by_day
 from forecasting.formats import NewerFormat
@@ -14,7 +16,13 @@ from streams.processing.weather import stations_named, uses_in
 from streams.store.accuracy import add_scores
 from streams.store.commit import Commit
 from streams.store.connection import Store
-from streams.store.histories import QueueFront, load_queue_fronts, write_queue_front
+from streams.store.histories import (
+    ENTRIES_A_SHARD,
+    QueueFront,
+    load_queue_fronts,
+    load_urgent,
+    write_queue_front,
+)
 from streams.store.incidents import Known, known_incidents
 from streams.store.keys import KeyGroup, Shard
 from streams.store.queues import queue_ends, unfinished
@@ -28,6 +36,12 @@ _FAILURES_LOGGED = 3
 _SHARDS_A_STEP = 16
 
 
+class Done(NamedTuple):
+    # Those that were committed.
+    fronts: list[QueueFront]
+    to_publish: list[KeyGroup]
+
+
 @dataclass(frozen=True, slots=True)
 class Closer:
     store: Store
@@ -35,9 +49,17 @@ class Closer:
     rules: Rules
     stations: StationCache = field(default_factory=StationCache)
 
-    async def close(self, shards: list[Shard], pool: bytes | None) -> tuple[list[Closed], list[KeyGroup]]:
-        """Take the first updates of these shards. Return the events, and the key groups to publish."""
-        fronts = await load_queue_fronts(self.store, shards)
+    async def close(self, shards: list[Shard], pool: bytes | None, entries: int = ENTRIES_A_SHARD) -> Done:
+        """Take the first updates of these shards."""
+        return await self._close(await load_queue_fronts(self.store, shards, entries), pool)
+
+    async def close_urgent(self, urgent: Mapping[Shard, Set[str]], pool: bytes | None) -> Done:
+        """Take these meters' updates ahead of their turn."""
+        return await self._close(await load_urgent(self.store, urgent), pool)
+
+    async def _close(self, fronts: list[QueueFront], pool: bytes | None) -> Done:
+        if not fronts:
+            return Done([], [])
         # After the updates, which were queued only once the weather that came before them was stored.
         named = stations_named(fronts, self.rules)
         stations = await self.stations.load(self.store, named)
@@ -49,9 +71,8 @@ class Closer:
         fronts = [front for front in fronts if front.shard not in conflicts]
         if named:
             await note_uses(self.store, uses_in(fronts, stations, self.rules))
-        closed = [front.events for front in fronts]
-        await add_scores(self.store, sums_by_day(each for events in closed for each in events.to_score))
-        return closed, to_publish
+        await add_scores(self.store, sums_by_day(each for front in fronts for each in front.events.to_score))
+        return Done(fronts, to_publish)
 
     async def catch_up(self, shards: list[Shard], pool: bytes | None) -> None:
         """Work off all that these queues hold now. What that publishes waits in the outboxes for a worker."""

@@ -1,6 +1,7 @@
 """Writes that happen together or not at all, and only if what was read is still there."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ Command = Sequence[Any]
 # Lua's `unpack` takes about 8,000 values.
 _MOST_ARGUMENTS = 4000
 _MESSAGES_AN_ENTRY = 64
+_ENTRY_ID = re.compile(rb"[0-9]{1,19}-[0-9]{1,19}")
 OUTBOX_ENTRY = Codec(list[Outgoing])
 
 # What a commit may write, and the type of key that each verb needs. Redis undoes nothing when a script
@@ -23,6 +25,7 @@ VERBS = {
     "HINCRBY": "hash",
     "HSET": "hash",
     "XADD": "stream",
+    "XDEL": "stream",
     "XTRIM": "stream",
     "ZADD": "zset",
     "ZREM": "zset",
@@ -44,10 +47,11 @@ while at <= #ARGV do
       stored[i] = stored[i] and string.sub(stored[i], -{TRAILER_BYTES}) or ''
     end
     if table.concat(stored, ',') ~= ARGV[last] then return -1 end
-  elseif verb == 'same-front' then
-    local head = redis.call('XRANGE', key, '-', '+', 'COUNT', 1)[1]
-    if not head or head[1] ~= ARGV[first] then return -1 end
-    if #redis.call('XRANGE', key, ARGV[last], ARGV[last]) == 0 then return -1 end
+  elseif verb == 'same-entries' then
+    local found = redis.call('XRANGE', key, ARGV[first], '+', 'COUNT', count - 1)
+    for i = 1, count - 1 do
+      if not found[i] or found[i][1] ~= ARGV[first + i] then return -1 end
+    end
   elseif verb == 'writable' then
     local found = redis.call('TYPE', key).ok
     if found ~= 'none' and found ~= ARGV[first] and ARGV[first] ~= '' then
@@ -106,9 +110,9 @@ class Commit:
             part = slice(first, first + _MOST_ARGUMENTS)
             self._step(self._checks, "same-records", key, [*fields[part], b",".join(trailers[part])])
 
-    def expect_front(self, key: str, first_id: bytes, last_id: bytes) -> None:
-        """Nobody may have taken the first entry off a stream, and no crash may have lost the last."""
-        self._step(self._checks, "same-front", key, [first_id, last_id])
+    def expect_entries(self, key: str, ids: Sequence[bytes], since: bytes = b"-") -> None:
+        """These must still be a stream's first entries, or its first from an id on."""
+        self._step(self._checks, "same-entries", key, [since, *ids])
 
     def write(self, verb: str, key: str, *arguments: Any) -> None:
         self._need(verb, key)
@@ -164,6 +168,8 @@ def _check_arguments(verb: str, arguments: Sequence[Any]) -> None:
             sound = not count
         case "HDEL" | "ZREM":
             sound = count > 0
+        case "XDEL":
+            sound = count > 0 and all(_ENTRY_ID.fullmatch(each) for each in arguments)
         case "HSET":
             sound = count > 0 and count % 2 == 0
         case "HINCRBY":

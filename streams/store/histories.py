@@ -1,5 +1,6 @@
 """Loads the history updates at the front of a shard's queue, and writes back what the close step made."""
 
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
 from forecasting.anomalies.day_limits import VERSION as DAY_LIMITS_VERSION
@@ -12,7 +13,7 @@ from streams.messages.outputs import outgoing
 from streams.messages.settlements import meter_settlement, settlement_outgoing
 from streams.messages.topics import Topic
 from streams.store.commit import Commit
-from streams.store.connection import Store
+from streams.store.connection import Entry, Store
 from streams.store.falls import commit_falls
 from streams.store.flags import commit_anomalies
 from streams.store.incidents import Known
@@ -28,19 +29,23 @@ from streams.store.meters import (
     readable,
 )
 from streams.store.records import Corrupt
+from streams.store.urgent import entries_for
 
 ENTRIES_A_SHARD = 8
+# A shard's part of a step ends with the entry that brings it to this many updates.
+_UPDATES_A_SHARD = 256
 
 
 @dataclass(slots=True)
 class QueueFront:
-    """Only the front of a queue is ever applied, and the commit checks that it is still there.
+    """Entries that no other of their meters' is ahead of. The commit checks that they are still there.
 
-    So each update is applied once and in order, however many processes try.
+    So each update is applied once and in its meter's order, however many processes try.
     """
 
     shard: Shard
     commit: Commit
+    entry_ids: list[bytes] = field(default_factory=list)
     updates: dict[str, list[HistoryUpdate]] = field(default_factory=dict)
     # The stored history, day limits and calls of each of those meters.
     stored: dict[str, tuple[bytes | None, bytes | None, bytes | None]] = field(default_factory=dict)
@@ -49,6 +54,20 @@ class QueueFront:
     # What the step has made of them.
     meters: list[Closing] = field(default_factory=list)
     events: Closed = field(default_factory=Closed)
+
+    def take(self, entries: list[Entry]) -> None:
+        count = 0
+        for entry in entries:
+            self.entry_ids.append(entry.id)
+            try:
+                updates = UPDATES.decode(entry.value)
+            except Corrupt as error:
+                quarantine(self.commit, self.shard, "handovers", "", entry.value, error)
+                continue
+            for update in updates:
+                self.updates.setdefault(update.meter_id, []).append(update)
+            if (count := count + len(updates)) >= _UPDATES_A_SHARD:
+                break
 
     def closing(self, meter_id: str, events: Closed) -> Closing:
         """A fresh copy of one meter, for the step."""
@@ -79,21 +98,38 @@ class QueueFront:
         quarantine(self.commit, self.shard, "handovers", meter_id, stored, cause)
 
 
-async def load_queue_fronts(store: Store, shards: list[Shard]) -> list[QueueFront]:
+async def load_queue_fronts(store: Store, shards: list[Shard], most_entries: int) -> list[QueueFront]:
     fronts = []
-    queues = await store.entries((shard.updates for shard in shards), ENTRIES_A_SHARD)
+    queues = await store.entries((shard.updates for shard in shards), most_entries)
     for shard, entries in zip(shards, queues, strict=True):
-        if not entries:
-            continue
-        fronts.append(front := QueueFront(shard, Commit(shard)))
-        front.commit.expect_front(shard.updates, entries[0].id, entries[-1].id)
-        front.commit.trim(shard.updates, entries[-1].id)
-        for entry in entries:
-            try:
-                for update in UPDATES.decode(entry.value):
-                    front.updates.setdefault(update.meter_id, []).append(update)
-            except Corrupt as error:
-                quarantine(front.commit, shard, "handovers", "", entry.value, error)
+        if entries:
+            fronts.append(front := QueueFront(shard, Commit(shard)))
+            front.take(entries)
+            front.commit.expect_entries(shard.updates, front.entry_ids)
+            front.commit.trim(shard.updates, front.entry_ids[-1])
+    await _load_meters(store, fronts)
+    return fronts
+
+
+async def load_urgent(store: Store, urgent: Mapping[Shard, Set[str]]) -> list[QueueFront]:
+    """The entries of these meters, wherever they wait."""
+    fronts = []
+    for shard, meter_ids in urgent.items():
+        if entries := await entries_for(store, shard, meter_ids):
+            fronts.append(front := QueueFront(shard, Commit(shard)))
+            front.take(entries)
+    await _load_meters(store, fronts)
+    for front in fronts:
+        shard, commit = front.shard, front.commit
+        for entry_id in front.entry_ids:
+            commit.expect_entries(shard.updates, [entry_id], since=entry_id)
+        # If Redis loses writes, an earlier entry of these meters may come back, and their history with it.
+        commit.expect(shard.history, list(front.stored), [history for history, _, _ in front.stored.values()])
+        commit.write_many("XDEL", shard.updates, front.entry_ids)
+    return fronts
+
+
+async def _load_meters(store: Store, fronts: list[QueueFront]) -> None:
     filled = [front for front in fronts if front.updates]
     replies = await store.run(
         ("HMGET", key, *front.updates)
@@ -104,7 +140,6 @@ async def load_queue_fronts(store: Store, shards: list[Shard]) -> list[QueueFron
         front.stored = dict(
             zip(front.updates, zip(*replies[3 * place : 3 * place + 3], strict=True), strict=True)
         )
-    return fronts
 
 
 def write_queue_front(front: QueueFront, known: Known) -> Commit:

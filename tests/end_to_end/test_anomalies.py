@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from examples.anomaly_consumer import Board
+from streams.store.keys import DEFAULT_SHARDS, shard_of
 from tests.end_to_end.web import Api
 from tests.forecasting.anomalies.watched import curve
 
@@ -118,3 +119,30 @@ def test_the_example_ignores_repeats_and_an_opening_that_comes_after_its_closing
     assert not board.open
     revisions = [board.apply({"episode": "c", "status": "open", "revision": each}) for each in (0, 2, 1, 2)]
     assert revisions == [True, True, False, False]
+
+
+@pytest.mark.apache_kafka
+def test_a_spike_after_midnight_has_its_meters_day_closed_ahead_of_the_queue(new_service):
+    service = new_service(model="mean7", partitions=1)
+    shard = shard_of("spiking", DEFAULT_SHARDS)
+    others = [name for name in map(str, range(50_000)) if shard_of(name, DEFAULT_SHARDS) == shard][:600]
+    kwh = curve(12).tolist()
+
+    def days(name, *numbers):
+        return [{"meter_id": name, "timestamp": at(day), "kwh": kwh[day]} for day in numbers]
+
+    forecaster = service.start_worker("forecast", wait=False)
+    service.send(days("spiking", *range(11)))
+    service.start_worker("ingest")
+    service.settle()
+    assert forecaster.stop() == 0
+    service.send([*(each for name in others for each in days(name, 11)), *days("spiking", 11)])
+    service.send([{"meter_id": "spiking", "timestamp": at(12), "kwh": 12.0}])
+    service.settle("outbox")
+    assert not service.messages("anomalies")
+
+    service.start_worker("forecast")
+    service.settle()
+    assert episodes(service.wait_for("anomalies")) == [("spiking", "high", at(12), None)]
+    order = [each["meter_id"] for each in service.messages("forecasts") if each["start"] == at(12)]
+    assert len(order) == len(others) + 1 and order.index("spiking") < len(others) - 32

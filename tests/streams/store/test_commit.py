@@ -96,6 +96,7 @@ def whole_commit(shard):
     commit.write("HINCRBY", shard.key("counts"), "applied", 5)
     commit.write("DEL", shard.key("fences"))
     commit.trim(shard.updates, b"1-0")
+    commit.write("XDEL", shard.updates, b"1-0")
     commit.write("ZADD", shard.due, 4, "new")
     commit.write("ZREM", shard.due, "a")
     commit.write("ZREMRANGEBYSCORE", shard.due, 2, 2)
@@ -134,7 +135,7 @@ def assert_refused_whole(with_store, cause, user=None):
     assert with_store(contents) == before
 
 
-@pytest.mark.parametrize("verb", [*VERBS, "XDEL", "XLEN", "TYPE"])
+@pytest.mark.parametrize("verb", [*VERBS, "XLEN", "TYPE"])
 def test_a_commit_that_lacks_any_right_changes_nothing_and_goes_through_once_it_is_granted(
     with_store, new_user, settings, verb
 ):
