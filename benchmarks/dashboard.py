@@ -1,10 +1,11 @@
 """What the dashboard's requests cost with 100,000 meters, beside the same requests with 1,000.
 
-A tenth of the meters have an open anomaly, and each hundred have a group with a limit near its peak. The
-cost is the CPU time of the web worker and Redis together, less what they use when idle. Then Chromium opens
-each page, with nothing cached.
+A tenth of the meters have an open anomaly, and each hundred have a group with a limit near its peak. Empty
+groups bring those to one for five meters. The cost is the CPU time of the web worker and Redis together, less
+what they use when idle. Then Chromium opens each page, with nothing cached.
 """
 
+import argparse
 import json
 import statistics
 import time
@@ -19,6 +20,7 @@ from metercast.embedded.ports import HOST, free_port
 from metercast.embedded.worker import start_worker
 from streams.store.commit import Commit
 from streams.store.flags import commit_anomalies
+from streams.store.group_pages import GroupKeys
 from streams.store.incidents import Known
 from streams.store.keys import DEFAULT_SHARDS, Shard, shard_of
 from streams.store.meters import DELTAS
@@ -26,18 +28,21 @@ from tests.end_to_end.browser import open_browser
 from tests.servers.brokers import EmbeddedBroker
 from tests.servers.redis_servers import RedisNode
 
-SIZES = (1000, 100_000)
+FEW = 1000
+METERS_A_GROUP = 5
 METER = meter_id(0)
 # Each is asked this often, with this pause. The fleet's answer is reused for a second.
 REQUESTS = {
-    "fleet": (15, 1.05),
+    "fleet": (6, 1.05),
     "meters?limit=50": (60, 0),
     "meters?limit=50&search=nothing": (30, 0),
     "anomalies?status=open&limit=50": (60, 0),
     "anomalies?limit=50": (60, 0),
     "anomalies?status=open&limit=50&group=substation-0/feeder-3": (10, 0),
     "anomalies?status=open&limit=50&acknowledged=true": (10, 0),
-    "risks?limit=7": (30, 0),
+    "risks?limit=7": (20, 0),
+    "demand-response?status=open&limit=6": (30, 0),
+    "groups?search=nothing&limit=40": (30, 0),
     "groups/substation-0/meters?limit=50": (30, 0),
     "groups?parent=substation-0&limit=40": (60, 0),
     f"meters/{METER}/forecast": (300, 0),
@@ -47,9 +52,10 @@ REQUESTS = {
 PAGES = {
     "": "mc-chart svg",
     "meters": "tbody tr",
-    "meters?search=00999": "tbody tr",
+    "meters?search=0999": "tbody tr",
     f"meter?id={METER}": "mc-heatmap svg",
     "meters?group=substation-0": "tbody tr",
+    "groups": ".tree a",
     "groups?id=substation-0": ".tree a",
     "groups?id=substation-0/feeder-3": ".tree a",
     "anomalies": ".events li",
@@ -73,6 +79,9 @@ def load_feeders(rig, homes, count):
         peak_kw = 2 * METERS_A_FEEDER * homes.year_kwh[:, -96:].mean(axis=0).max()
         limit = {"group": group, "limit_kw": peak_kw * (0.8 + feeder % 9 / 10)}
         rig.producer.produce(f"{rig.prefix}.groups", json.dumps(limit), group)
+    for number in range(count // METERS_A_GROUP - count // METERS_A_FEEDER):
+        group = f"zone-{number}"
+        rig.producer.produce(f"{rig.prefix}.groups", json.dumps({"group": group}), group)
     rig.producer.flush()
 
 
@@ -90,7 +99,8 @@ def populate(rig, homes, count):
     with rig.start(
         start_worker(rig.variables() | {"METERCAST_SESSION_TIMEOUT": "10"}, ["--role=groups"]), "ready"
     ):
-        rig.wait_while(lambda: rig.queued("ledger"))
+        names = GroupKeys(rig.prefix).names
+        rig.wait_while(lambda: rig.queued("ledger") or rig.redis.zcard(names) < count // METERS_A_GROUP)
     rig.processes.clear()
 
 
@@ -119,8 +129,8 @@ def measure(rig, homes, count):
     )
     processes = (web, rig.redis_server)
     before = cpu_seconds(*processes)
-    time.sleep(10)
-    idle_share = (cpu_seconds(*processes) - before) / 10
+    time.sleep(4)
+    idle_share = (cpu_seconds(*processes) - before) / 4
     found = {
         f"/v1/{path}, CPU ms": cpu_milliseconds(f"http://{address}/v1/{path}", *how, processes, idle_share)
         for path, how in REQUESTS.items()
@@ -133,18 +143,25 @@ def measure(rig, homes, count):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--meters", type=int, default=100_000)
+    sizes, started = (FEW, parser.parse_args().meters), time.monotonic()
     homes = simulate_homes(open_intervals=20)
     # A request reads the history of its own meter alone, so the others' can be short.
     for meter in homes.meters[1:]:
         meter.history.exact, meter.history.older, meter.history.memory = meter.history.exact[-1:], [], b""
     results = []
     with EmbeddedBroker() as broker, RedisNode() as redis:
-        for count in SIZES:
+        for count in sizes:
             with Rig(broker, redis) as rig:
                 results.append(measure(rig, homes, count))
-    print(f"{'meters':<72}{SIZES[0]:>9,}{SIZES[1]:>9,}  ratio")
+            print(f"{count:,} meters are measured after {time.monotonic() - started:.0f} s", flush=True)
+    print(f"{'meters':<72}{sizes[0]:>9,}{sizes[1]:>9,}  ratio")
     for name, few in results[0].items():
         print(f"{name:<72}{few:>9.1f}{results[1][name]:>9.1f}{results[1][name] / few:>7.1f}")
+    for ending in ("CPU ms", "ms until drawn"):
+        own = sorted(value for name, value in results[1].items() if name.endswith(ending))
+        print(f"With {sizes[1]:,}, {ending}: median {statistics.median(own):.0f}, most {own[-1]:.0f}")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from streams.store.census import Queue, take_census
 from streams.store.connection import Store
 from streams.store.connectors import ConnectorReport, read_reports
 from streams.store.gaps import Gap, read_gaps
-from streams.store.group_views import count_groups, count_open_triggers
+from streams.store.group_views import count_groups, count_open_triggers, count_overloads
 from streams.store.heartbeats import Heartbeat, heartbeats
 from streams.store.losses import Losses, read_losses
 from streams.store.schedules import ScheduleTrouble, schedule_trouble
@@ -101,6 +101,7 @@ class Overview(msgspec.Struct, frozen=True):
     incidents: OpenIncidents = OpenIncidents()
     weather: Weather = msgspec.field(default_factory=Weather)
     schedules: ScheduleTrouble = msgspec.field(default_factory=ScheduleTrouble)
+    active_triggers: int = 0
 
 
 class Overviews:
@@ -153,6 +154,7 @@ async def read_overview(store: Store) -> Overview:
         workers=workers,
         activity=last_hour,
         doubted_totals=_doubted(losses),
+        active_triggers=await count_overloads(store),
         gaps=await read_gaps(store),
         connectors=await read_reports(store),
         incidents=await read_open_incidents(store),

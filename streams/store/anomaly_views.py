@@ -11,9 +11,11 @@ from streams.store.acknowledgements import acknowledgements_of
 from streams.store.connection import Store
 from streams.store.flag_ranks import decode_flag, ranked, ranks_of
 from streams.store.keys import Shard
-from streams.store.members import now_in_group, once_in_group
+from streams.store.members import count_once_in_group, now_in_group, once_in_group
 
 _FLAGS_A_READ = 64
+# A larger group's flags are soon met among all, so its meters are not read first.
+_MOST_MEMBERS = 20_000
 # A page ends after looking at so many ranks. To read a flag itself counts as ten.
 _WORK_A_PAGE, _WORK_A_FLAG = 30_000, 10
 
@@ -57,7 +59,8 @@ async def open_anomalies(
     store: Store, choice: Choice, limit: int, first_rank: int = 0
 ) -> tuple[list[AnomalyMessage], int | None]:
     """A page, worst first, and the `first_rank` of the next. It may be short and not be the last."""
-    members = None if choice.group == OVERALL else set(await once_in_group(store, choice.group))
+    is_small = choice.group != OVERALL and await count_once_in_group(store, choice.group) <= _MOST_MEMBERS
+    members = set(await once_in_group(store, choice.group)) if is_small else None
     ranks, found, work = ranks_of(choice.severity), list[tuple[int, AnomalyMessage]](), 0
     async for lot in ranked(store, range(max(first_rank, ranks.start), ranks.stop)):
         split = ((rank, field.partition(":")) for rank, field in lot)

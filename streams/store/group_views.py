@@ -4,6 +4,8 @@ The group of all meters is `OVERALL`. What is asked of a group that does not exi
 """
 
 from datetime import datetime
+from functools import partial
+from typing import Literal
 
 import msgspec
 
@@ -107,6 +109,10 @@ async def count_open_triggers(store: Store) -> int:
     return int(await store.one("ZCARD", GroupKeys(store.prefix).open_triggers))
 
 
+async def count_overloads(store: Store) -> int:
+    return int(await store.one("ZCARD", GroupKeys(store.prefix).overloads))
+
+
 async def groups_at_risk(store: Store, first: int, count: int) -> list[tuple[str, float]]:
     """With the most that each one's chance can be, highest first, from the place `first` on."""
     key = GroupKeys(store.prefix).at_risk
@@ -159,15 +165,18 @@ async def group_triggers(store: Store, group: str) -> list[TriggerMessage]:
 
 
 async def fleet_triggers(
-    store: Store, *, only_open: bool = False, first: int = 0, limit: int = 50
+    store: Store, *, status: Literal["open", "active"] | None = None, first: int = 0, limit: int = 50
 ) -> TriggerList:
-    """The newest message of each group that has had one, newest first, from the place `first` on."""
+    """The newest message of each group that has had one, from the place `first` on.
+
+    They come newest first, or if `active`, the furthest over its limit first.
+    """
     keys, limit = GroupKeys(store.prefix), max(1, min(limit, MOST_GROUPS))
-    key = keys.open_triggers if only_open else keys.triggered
+    key = {None: keys.triggered, "open": keys.open_triggers, "active": keys.overloads}[status]
     names = await store.one("ZRANGE", key, first, first + limit, "REV")
-    newest = [(await group_triggers(store, name.decode()))[:1] for name in names[:limit]]
+    found = await read_groups(store, [name.decode() for name in names[:limit]], partial(_triggers, most=1))
     following = first + limit if len(names) > limit else None
-    return TriggerList([message for own in newest for message in own], following)
+    return TriggerList([message for own in found.values() for message in own], following)
 
 
 def _load_message(pages: GroupPages, period: int) -> GroupLoadMessage:
@@ -178,9 +187,9 @@ def _load_message(pages: GroupPages, period: int) -> GroupLoadMessage:
     return load_message(pages.group, total)
 
 
-def _triggers(pages: GroupPages) -> Paged[list[TriggerMessage]]:
+def _triggers(pages: GroupPages, most: int | None = None) -> Paged[list[TriggerMessage]]:
     yield from pages.need([TRIGGERS])
-    return [trigger_message(pages.group, each) for each in reversed(pages.loaded[TRIGGERS] or [])]
+    return [trigger_message(pages.group, each) for each in (pages.loaded[TRIGGERS] or [])[::-1][:most]]
 
 
 def _after(lead: str, name: str) -> tuple[bytes, bytes]:

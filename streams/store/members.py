@@ -8,6 +8,7 @@ from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.keys import Shard
 from streams.store.meters import LIVE, readable
+from streams.store.sorted_names import page_of_names
 
 # No name holds a control character, so this one can join it to an id.
 _JOINT = "\x1f"
@@ -42,15 +43,44 @@ async def once_in_group(store: Store, group: str, shards: Sequence[Shard] = ()) 
             for own in await store.run(("HKEYS", shard.live) for shard in shards)
             for each in own
         ]
-    marks = await store.run(("ZLEXCOUNT", shard.members, *[f"[{_COMPLETE}"] * 2) for shard in shards)
-    for shard in (shard for shard, marked in zip(shards, marks, strict=True) if not marked):
-        await _complete(store, shard)
+    await _complete_all(store, shards)
     found = await store.run(
         ("ZRANGEBYLEX", shard.members, *_starting(group + joint))
         for shard in shards
         for joint in (_JOINT, "/")
     )
     return list(dict.fromkeys(_meter_of(each) for own in found for each in own))
+
+
+async def count_once_in_group(store: Store, group: str) -> int:
+    """At most so many are in it."""
+    await _complete_all(store, store.shards)
+    spans = [_starting(group + joint) for joint in (_JOINT, "/")]
+    return sum(await store.run(("ZLEXCOUNT", each.members, *span) for each in store.shards for span in spans))
+
+
+async def page_of_group(
+    store: Store, group: str, limit: int, after: str
+) -> tuple[dict[str, Live], str | None]:
+    """Its meters by path and id, and the next page's `after`. Those that have left make a page short."""
+    await _complete_all(store, store.shards)
+    keys, names, more = [shard.members for shard in store.shards], list[str](), False
+    for joint in (_JOINT, "/"):
+        if not more:
+            found = await page_of_names(store, keys, limit, after, group + joint)
+            names += found.names
+            more = bool(found.next) or len(names) > limit
+    entries = [each.split(_JOINT) for each in names[:limit]]
+    lives = await now_in_group(store, group, [meter_id for _, meter_id in entries])
+
+    def is_listed_under(name: str, live: Live) -> bool:
+        path = placement_of(live.stays[-1][1]).group
+        return name == (path if path.startswith(group + "/") else group)
+
+    listed = {
+        each: lives[each] for name, each in entries if each in lives and is_listed_under(name, lives[each])
+    }
+    return listed, names[limit - 1] if more else None
 
 
 async def now_in_group(store: Store, group: str, meter_ids: Sequence[str]) -> dict[str, Live]:
@@ -91,6 +121,12 @@ async def lives_of(store: Store, meter_ids: Sequence[str]) -> dict[str, Live]:
                 if (live := readable(LIVE, stored))
             }
     return lives
+
+
+async def _complete_all(store: Store, shards: Sequence[Shard]) -> None:
+    marks = await store.run(("ZLEXCOUNT", shard.members, *[f"[{_COMPLETE}"] * 2) for shard in shards)
+    for shard in (shard for shard, marked in zip(shards, marks, strict=True) if not marked):
+        await _complete(store, shard)
 
 
 async def _complete(store: Store, shard: Shard) -> None:

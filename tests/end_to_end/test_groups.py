@@ -117,7 +117,7 @@ def test_a_replay_gives_totals_forecasts_and_triggers_that_a_crash_does_not_chan
     assert stored == published
     assert len(stored[60]["next_kwh"]) == 8
     assert view(service, group_views.group_forecasts, "ev")[0].id == daily["2024-01-20"]["id"]
-    assert [each.id for each in view(service, group_views.fleet_triggers, only_open=True).triggers] == [
+    assert [each.id for each in view(service, group_views.fleet_triggers, status="open").triggers] == [
         triggers[-1]["id"]
     ]
 

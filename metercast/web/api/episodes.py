@@ -32,16 +32,28 @@ async def group_episodes(source: Source, query: Named) -> Page[Episode]:
     messages: dict[str, list[TriggerMessage]] = {}
     for message in await group_triggers(source.store, query.id):
         messages.setdefault(message.episode, []).append(message)
-    return page([await _episode(source, own) for own in messages.values()], None)
+    spans = [(each[0].start.timestamp(), each[0].end.timestamp()) for each in messages.values()]
+    near, read_until = {}, 0
+    for start, end in sorted(spans):
+        # The days around episodes overlap, and hold the whole fleet's dispatches.
+        since, read_until = max(read_until, int(start) - DAY_SECONDS), max(read_until, int(end) + DAY_SECONDS)
+        near |= await dispatches_starting(source.store, since, read_until)
+    dispatches = [
+        summary_of(name, whole)
+        for name, whole in near.items()
+        if (order := whole.order) and (order.group == query.id or order.episode in messages)
+    ]
+    return page([await _episode(source, own, dispatches) for own in messages.values()], None)
 
 
-async def _episode(source: Source, newest_first: list[TriggerMessage]) -> Episode:
+async def _episode(
+    source: Source, newest_first: list[TriggerMessage], near: list[DispatchSummary]
+) -> Episode:
     trigger = newest_first[0]
     start, end = int(trigger.start.timestamp()), int(trigger.end.timestamp())
     until = end + DAY_SECONDS * (trigger.status == Status.ACTIVE)
     loads = await group_loads(source.store, trigger.group, start, until)
     excess_kwh = [max(0, each.kwh - trigger.limit_kw * each.interval_minutes / 60) for each in loads]
-    near = await dispatches_starting(source.store, start - DAY_SECONDS, end + DAY_SECONDS)
     return Episode(
         trigger=trigger,
         was_active=any(each.status == Status.ACTIVE for each in newest_first),
@@ -49,7 +61,7 @@ async def _episode(source: Source, newest_first: list[TriggerMessage]) -> Episod
         over_kwh=round(sum(excess_kwh), 4) if loads else None,
         dispatches=[
             each
-            for each in map(summary_of, near, near.values())
+            for each in near
             if each.episode == trigger.episode
             or (each.group == trigger.group and each.start < trigger.end and trigger.start < each.end)
         ],

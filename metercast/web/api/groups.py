@@ -34,7 +34,9 @@ class OneClass(Named, frozen=True, kw_only=True):
 
 
 class TriggerFilter(Query, frozen=True, kw_only=True):
-    status: Annotated[Literal["open"] | None, Meta(description="Only the planned and the active.")] = None
+    status: Annotated[Literal["open", "active"] | None, Meta(description="`open` is planned or active.")] = (
+        None
+    )
     limit: _Limit = 50
     cursor: Cursor = ""
 
@@ -91,9 +93,12 @@ async def group_demand_response(source: Source, query: Named) -> Page[TriggerMes
 
 
 async def demand_response(source: Source, query: TriggerFilter) -> Page[TriggerMessage]:
-    """The newest demand-response message of each group that has had one, newest first."""
+    """The newest demand-response message of each group that has had one, newest first.
+
+    With `status=active`, the furthest over its limit comes first.
+    """
     found = await group_views.fleet_triggers(
-        source.store, only_open=bool(query.status), first=place_of(query.cursor, 0), limit=query.limit
+        source.store, status=query.status, first=place_of(query.cursor, 0), limit=query.limit
     )
     return page(found.triggers, found.next)
 

@@ -1,6 +1,5 @@
 """The list of meters, one meter, and its forecast."""
 
-from bisect import bisect_right
 from datetime import date, datetime
 from typing import Annotated
 
@@ -21,7 +20,7 @@ from streams.messages.forecasts import ForecastMessage, forecast_message
 from streams.messages.outputs import utc
 from streams.messages.readings import LONGEST_ID
 from streams.store.anomaly_views import open_anomalies_of, recent_anomalies_of
-from streams.store.members import lives_of, now_in_group, once_in_group
+from streams.store.members import lives_of, page_of_group
 from streams.store.sorted_names import page_of_names
 
 
@@ -72,25 +71,24 @@ async def meters(source: Source, query: MeterSearch) -> Page[MeterSummary]:
     store, after = source.store, place_of(query.cursor, "")
     keys = [shard.meter_index for shard in store.shards]
     meter_ids, following = await page_of_names(store, keys, query.limit, after, query.prefix, query.search)
-    return page(await _summaries(source, await lives_of(store, meter_ids)), following)
+    lives = await lives_of(store, meter_ids)
+    return page(await _summaries(source, dict(sorted(lives.items()))), following)
 
 
 async def group_meters(source: Source, query: Members) -> Page[MeterSummary]:
-    """The meters that are in the group now, or in a group below it, in the order of their ids.
+    """The meters that are in the group now, or in a group below it, by path and then by id.
 
     Where meters have left it, a page may be short or empty and not be the last.
     """
     if query.id == OVERALL:
         return await meters(source, MeterSearch(limit=query.limit, cursor=query.cursor))
     await group(source, query)
-    every = sorted(await once_in_group(source.store, query.id))
-    later = every[bisect_right(every, place_of(query.cursor, "")) :]
-    lives = await now_in_group(source.store, query.id, later[: query.limit])
-    return page(await _summaries(source, lives), later[query.limit - 1] if later[query.limit :] else None)
+    lives, following = await page_of_group(source.store, query.id, query.limit, place_of(query.cursor, ""))
+    return page(await _summaries(source, lives), following)
 
 
 async def _summaries(source: Source, lives: dict[str, Live]) -> list[MeterSummary]:
-    flags: dict[str, list[ListedAnomaly]] = {meter_id: [] for meter_id in sorted(lives)}
+    flags: dict[str, list[ListedAnomaly]] = {meter_id: [] for meter_id in lives}
     found = [each for own in await open_anomalies_of(source.store, flags) for each in own]
     for each in await listed(source.store, ListedAnomaly, found):
         flags[each.meter_id].append(each)

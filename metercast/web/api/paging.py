@@ -9,7 +9,7 @@ from msgspec import Meta
 from metercast.web.api.endpoint import bad_parameter
 
 Limit = Annotated[int, Meta(ge=1, le=500, description="The most items on a page.")]
-Cursor = Annotated[str, Meta(max_length=2000, description="The `next` of the page before.")]
+Cursor = Annotated[str, Meta(max_length=3000, description="The `next` of the page before.")]
 _Number = Annotated[int, Meta(ge=-(1 << 40), le=1 << 40)]
 
 T = TypeVar("T")

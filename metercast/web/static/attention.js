@@ -31,7 +31,7 @@ export async function wrongNow(openTriggers, { fleet, zone }) {
   ].slice(0, Math.max(ROWS, Math.min(ROWS, active.length) + shown.length));
   const { critical = 0, warning = 0 } = fleet.open_by_severity;
   const totals = [
-    plural(active.length, "overload"),
+    plural(Math.max(active.length, fleet.active_triggers), "overload"),
     plural(sum(Object.values(fleet.incidents.count)), "incident"),
     `${plural(critical + warning, "flag")} above info`,
   ];

@@ -17,11 +17,14 @@ const OF_INCIDENTS = /^(Incident in|Other open incidents)/;
 
 export async function fleetPage(_, context) {
   const { fleet, zone } = context;
-  const open = get("demand-response", { status: "open", limit: 200 }).then((page) => page.items);
+  const triggers = Promise.all(
+    ["active", "open"].map(async (status) => (await get("demand-response", { status, limit: 6 })).items),
+  );
+  const open = triggers.then((both) => [...new Map(both.flat().map((each) => [each.group, each])).values()]);
   const [wrong, risks, load, response] = await Promise.all([
     open.then((triggers) => wrongNow(triggers, context)),
     limitsAtRisk(),
-    open.then((triggers) => loadCard(triggers, context)),
+    loadCard(context),
     open.then((triggers) => responseCard(triggers, zone)),
   ]);
   const [ofService, notes] = [false, true].map((note) =>
@@ -31,7 +34,7 @@ export async function fleetPage(_, context) {
     findings(ofService, zone),
     wrong,
     risks,
-    figures(fleet, await open),
+    figures(fleet),
     load,
     response,
     card(
@@ -51,9 +54,11 @@ export async function fleetPage(_, context) {
   ];
 }
 
-async function loadCard(triggers, { fleet, zone }) {
+async function loadCard({ fleet, zone }) {
   const overall = await getIfAny("groups/-", { id: OVERALL });
-  const own = triggers.filter((each) => each.group === OVERALL);
+  const own = overall?.status
+    ? (await get("groups/-/demand-response", { id: OVERALL })).items.slice(0, 1)
+    : [];
   const at = fleet.fleet_time ? `, at ${time(fleet.fleet_time, overall?.timezone ?? zone, "full")}` : "";
   return card(
     7,
@@ -98,12 +103,11 @@ const findings = (all, zone) =>
     ),
   );
 
-function figures(fleet, triggers) {
+function figures(fleet) {
   const { accuracy, open_anomalies: kinds, lag_messages: lag } = fleet;
   const delay = largest(fleet.workers.map((each) => each.delay_seconds ?? -1));
   const open = Object.entries(fleet.open_by_severity).filter(([, total]) => total);
   const gain = accuracy?.mean7_error ? 1 - accuracy.error / accuracy.mean7_error : null;
-  const active = triggers.some((each) => each.status === "active");
   return tiles(
     {
       label: "Readings a second",
@@ -136,7 +140,7 @@ function figures(fleet, triggers) {
     {
       label: "Open triggers",
       value: count(fleet.open_triggers),
-      tone: active ? "bad" : fleet.open_triggers ? "warn" : null,
+      tone: fleet.active_triggers ? "bad" : fleet.open_triggers ? "warn" : null,
       detail: `Of ${plural(fleet.groups, "group")}`,
       href: address("groups"),
     },
