@@ -57,7 +57,7 @@ class Loads(msgspec.Struct, array_like=True, gc=False):
     parts: list[tuple[Part, list[int]]]
     # For each period, of the length that was last published: the revision of its next message.
     published: list[int]
-    # The next hours that each period's last message had, packed. Format 1 did not keep them.
+    # The meters and the next hours that each period's last message had, packed. Format 1 did not keep them.
     next_hours: dict[int, bytes] = {}
     # By half-hour and class: the 15-minute meters that have only one of its quarters, and their dWh.
     lone: dict[int, dict[str, tuple[int, int]]] = {}

@@ -15,6 +15,8 @@ from forecasting.groups.periods import BLOCK_HALF_HOURS
 from forecasting.groups.records import Kind, Loads, Page, Part
 from forecasting.meter.reading import DWH_PER_KWH
 
+_METERS_BYTES = 4
+
 
 @dataclass(slots=True)
 class Total:
@@ -140,11 +142,15 @@ def is_held_back(pages: GroupPages, period: int) -> bool:
     return bool(pages.read(period)) and not _revisions(pages, block)[index]
 
 
-def published_next(pages: GroupPages, period: int) -> list[float] | None:
-    """The next hours of the period's last message. None if it had no message, or they were not kept."""
+def published_total(pages: GroupPages, period: int) -> Total | None:
+    """As its last message had it. None if it had no message, or format 1 did not keep all of that."""
     page, key = _place_of_next(pages, period)
-    packed = pages.loaded[page].next_hours.get(key)
-    return None if packed is None else unpack_next(packed)
+    if (packed := pages.loaded[page].next_hours.get(key)) is None:
+        return None
+    total = total_at(pages, period)
+    total.meters = max(int.from_bytes(packed[:_METERS_BYTES]), total.meters_reporting + total.meters_partial)
+    total.next_kwh = unpack_next(packed[_METERS_BYTES:])
+    return total
 
 
 def publish_total(pages: GroupPages, period: int, next_kwh: list[float], least_revision: int) -> Total:
@@ -153,8 +159,8 @@ def publish_total(pages: GroupPages, period: int, next_kwh: list[float], least_r
     published[index] = max(published[index], least_revision) + 1
     page, key = _place_of_next(pages, period)
     pages.changed.add(page)
-    packed = pages.loaded[page].next_hours[key] = pack_next(next_kwh)
-    total = total_at(pages, period)
+    total, packed = total_at(pages, period), pack_next(next_kwh)
+    pages.loaded[page].next_hours[key] = total.meters.to_bytes(_METERS_BYTES) + packed
     total.next_kwh = unpack_next(packed)
     return total
 

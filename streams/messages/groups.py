@@ -84,9 +84,7 @@ class TriggerMessage(Output, frozen=True, kw_only=True):
 def load_message(group: str, total: Total, *unlike: str) -> GroupLoadMessage:
     """`unlike` names what it lacks of the message that was published, and gives it another id."""
     return GroupLoadMessage(
-        id=event_id(
-            "group-load", group, total.period, total.revision, total.energy_dwh, total.meters, *unlike
-        ),
+        id=event_id("group-load", group, total.period, total.revision, total.energy_dwh, *unlike),
         group=group,
         start=utc(total.period * 60 * total.minutes),
         interval_minutes=total.minutes,

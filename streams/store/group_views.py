@@ -15,7 +15,7 @@ from forecasting.groups.pages import STATE, GroupPages, Paged
 from forecasting.groups.placement import OVERALL
 from forecasting.groups.present import Present, present_load
 from forecasting.groups.records import State
-from forecasting.groups.totals import is_held_back, published_next, total_at
+from forecasting.groups.totals import is_held_back, published_total, total_at
 from forecasting.groups.trigger_log import TRIGGERS
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.schedules.timing import clock_time
@@ -180,11 +180,9 @@ async def fleet_triggers(
 
 
 def _load_message(pages: GroupPages, period: int) -> GroupLoadMessage:
-    total = total_at(pages, period)
-    if (next_kwh := published_next(pages, period)) is None:
-        return load_message(pages.group, total, "next_kwh")
-    total.next_kwh = next_kwh
-    return load_message(pages.group, total)
+    if total := published_total(pages, period):
+        return load_message(pages.group, total)
+    return load_message(pages.group, total_at(pages, period), "next_kwh")
 
 
 def _triggers(pages: GroupPages, most: int | None = None) -> Paged[list[TriggerMessage]]:

@@ -193,12 +193,11 @@ def test_every_series_comes_as_a_table_of_all_its_pages(api):
     assert [each["meter_id"] for each in table("/v1/meters", limit=2)] == METERS
 
 
-def test_recent_loads_are_the_messages_that_were_published(installation, api):
+def test_loads_are_the_messages_that_were_published(installation, api):
     def agree():
         published = {each["id"]: each for each in installation[0].messages("group-loads")}
-        loads = api.items("/v1/groups/{id}/loads", FEEDER, from_=iso(START))
-        shared = [each for each in loads if each["id"] in published]
-        return all(published[each["id"]] == each for each in shared) and shared == loads[8 * 48 :] and shared
+        loads = api.items("/v1/groups/{id}/loads", "*", from_=iso(START))
+        return all(published.get(each["id"]) == each for each in loads) and loads
 
     assert any(len(each["next_kwh"]) == 8 for each in installation[0].wait_until(agree))
 

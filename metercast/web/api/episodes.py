@@ -3,6 +3,7 @@
 import msgspec
 
 from forecasting.demand_response.triggers import Status
+from forecasting.demand_response.whole import Whole
 from forecasting.meter.calendar import DAY_SECONDS
 from metercast.web.api.dispatches import DispatchSummary, summary_of
 from metercast.web.api.endpoint import Endpoint, Named, Source
@@ -33,7 +34,7 @@ async def group_episodes(source: Source, query: Named) -> Page[Episode]:
     for message in await group_triggers(source.store, query.id):
         messages.setdefault(message.episode, []).append(message)
     spans = [(each[0].start.timestamp(), each[0].end.timestamp()) for each in messages.values()]
-    near, read_until = {}, 0
+    near, read_until = dict[str, Whole](), 0
     for start, end in sorted(spans):
         # The days around episodes overlap, and hold the whole fleet's dispatches.
         since, read_until = max(read_until, int(start) - DAY_SECONDS), max(read_until, int(end) + DAY_SECONDS)

@@ -1,14 +1,18 @@
 import random
 from collections import Counter
 
+import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forecasting.groups.months import monthly
+from forecasting.groups.pages import GroupPages
 from forecasting.groups.records import Kind
+from forecasting.groups.totals import published_total
 from forecasting.steps.live import Taken
 from forecasting.steps.registration import forget_meter
+from streams.messages.groups import load_message
 from tests.forecasting.groups.grid import DAY, HALF_HOUR, START, Grid, epoch, home
 
 COUNTED = ("kwh", "meters_reporting", "kwh_partial", "meters_partial")
@@ -102,6 +106,19 @@ def test_a_meter_that_moves_leaves_its_earlier_load_and_corrections_of_it_behind
     assert sum(each["kwh"] for each in grid.loads("*").values()) == 54
     assert sum(grid.forecasts("old")["2024-01-09"]["kwh"]) == 0
     assert grid.forecasts("new")["2024-01-09"]["kwh"] == grid.forecasts("*")["2024-01-09"]["kwh"]
+
+
+def test_a_stored_total_stays_as_it_was_published_when_meters_join():
+    grid = Grid()
+    for day in range(6):
+        grid.send("a", START + day * DAY, [0.3] * 48).count()
+    pages = GroupPages("*", grid.send("b", START + 6 * DAY, 0.3).settle().groups.pages["*"])
+
+    assert {each["meters"] for each in grid.loads("*").values()} == {1, 2}
+    assert len(grid.loads("*")[START + DAY]["next_kwh"]) == 8
+    for start, sent in grid.loads("*").items():
+        stored = load_message("*", published_total(pages, start // HALF_HOUR))
+        assert msgspec.json.decode(msgspec.json.encode(stored)) == sent
 
 
 def test_many_meters_in_one_batch_make_one_message():
