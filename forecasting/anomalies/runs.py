@@ -69,3 +69,5 @@ class Progress(msgspec.Struct, array_like=True, gc=False):
 
 encode_progress = msgspec.msgpack.Encoder().encode
 decode_progress = msgspec.msgpack.Decoder(Progress).decode
+# In place of the take step's progress: past every reading, so that it leaves the whole day to the close step.
+LEFT_TO_CLOSE = encode_progress(Progress(until=2**40))

@@ -14,6 +14,7 @@ from forecasting.demand_response.reducible import reducible_load
 from forecasting.groups.deltas import GroupDeltas
 from forecasting.groups.placement import GONE_DAYS, Site
 from forecasting.incidents.flagged import count_flags
+from forecasting.meter.calendar import day_bounds
 from forecasting.meter.forecast import Forecast, forecast_from
 from forecasting.meter.past_forecasts import with_past
 from forecasting.meter.states import update_mixture
@@ -120,7 +121,7 @@ def _walk(meter: Closing, model_name: str, rules: Rules, stations: Stations | No
         # Late readings leave a day's limits as they are. Or else its flags would depend on whether the
         # detector ran before or after the revision.
         new_limits = closes or bool(update.day) or update.mode != Mode.LIVE
-        new_limits |= (update.zone, update.country) != (history.zone, history.country)
+        new_limits |= update.country != history.country or _moves_open_day(history, update)
         changed = apply_update(history, update, rules, meter.events.deltas)
         if settling:
             changed |= settling.take_readings(history, update)
@@ -142,6 +143,12 @@ def _walk(meter: Closing, model_name: str, rules: Rules, stations: Stations | No
         if meter.history:
             yield from _settle(meter, meter.history, settling, rules, stations)
         meter.events.settlements += settling.finish(meter.meter_id, meter.history)
+
+
+def _moves_open_day(history: History, update: HistoryUpdate) -> bool:
+    return update.zone != history.zone and (
+        day_bounds(update.zone, update.closed_day + 1) != day_bounds(history.zone, history.last_day + 1)
+    )
 
 
 def _settle(

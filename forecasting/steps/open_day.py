@@ -2,6 +2,7 @@
 
 from forecasting.anomalies.anomaly import Anomaly
 from forecasting.anomalies.detector import scan
+from forecasting.anomalies.runs import LEFT_TO_CLOSE
 from forecasting.anomalies.suspicion import looks_suspicious
 from forecasting.demand_response.adjusted_forecast import needed_until
 from forecasting.groups.placement import UNPLACED, placed_at
@@ -213,6 +214,8 @@ class OpenDay:
         live, update = self.live, self.hand_over()
         update.day, update.progress, update.as_checked = live.today, live.progress, live.as_checked
         update.open_day = None
+        if update.progress == LEFT_TO_CLOSE:
+            update.progress = b""
         live.today, live.progress, live.as_checked, live.checked_until = None, b"", None, 0
 
     def hand_over(self) -> HistoryUpdate:

@@ -2,6 +2,7 @@
 
 import msgspec
 
+from forecasting.anomalies.runs import LEFT_TO_CLOSE
 from forecasting.groups.deltas import GroupDeltas
 from forecasting.groups.placement import UNPLACED, Placement
 from forecasting.meter.calendar import day_at, day_bounds
@@ -53,13 +54,18 @@ def follow_zone(meter: OpenDay, rules: Rules) -> None:
     old_zone, live.zone = live.zone, zone
     if not live.closed_day:
         return
-    if day_bounds(zone, live.closed_day + 1) == day_bounds(old_zone, live.closed_day + 1):
+    old_day = day_bounds(old_zone, live.closed_day + 1)
+    if day_bounds(zone, live.closed_day + 1) == old_day:
         meter.hand_over()
-    else:
-        closed_until = day_bounds(old_zone, live.closed_day).end
-        live.closed_day = day_at(zone, max(live.newest, closed_until)).day - 1
-        live.handed_until = live.newest
-        meter.hand_over_today()
+        return
+    day = day_at(zone, max(live.newest, old_day.start))
+    # Limits are known by their start. Until the close step has caught up, the stored ones may be those of a
+    # day that started at the same instant and has been left, with episodes that have ended since.
+    is_in_doubt = day.start == old_day.start or live.handed_until >= min(day.start, live.newest)
+    live.closed_day, live.handed_until = day.day - 1, live.newest
+    meter.hand_over_today()
+    if is_in_doubt:
+        live.progress = LEFT_TO_CLOSE
 
 
 def forget_meter(meter_id: str, live: Live, taken: Taken) -> None:

@@ -113,6 +113,30 @@ def test_an_episode_lasts_through_a_change_of_zone(zone, prompt):
     assert meter.episodes() == [("high", meter.at(14, 4), meter.at(14, 18))]
 
 
+@pytest.mark.parametrize("zones", [["Europe/Berlin", "UTC"], ["Asia/Tokyo", "Europe/London"]])
+@pytest.mark.parametrize("prompt", [True, False])
+def test_an_episode_that_ended_before_a_change_of_zone_and_back_closes_once(zones, prompt):
+    kwh = high_from_evening_to_morning()
+    meter = Watched().feed(kwh[:13])
+    readings = list(meter.readings(kwh[13:], 13, each=1))
+    meter.take(*readings[:30])
+    # These carry the episode as open, and start when the day does that the meter comes back to.
+    day_limits = meter.meter.day_limits
+    for zone in zones:
+        meter.note(meter.fleet.register("m", Registration(timezone=zone)))
+    meter.take_with(meter.meter.day_limits if prompt else day_limits, readings[30:40])
+    meter.take(*readings[40:])
+    assert meter.episodes() == [("high", meter.at(12, 20), meter.at(13, 8))]
+
+
+def test_a_new_zone_that_leaves_the_open_day_as_it_is_leaves_its_limits():
+    meter = Watched().feed(curve(14))
+    day_limits = meter.meter.day_limits
+    meter.feed(3 * curve(14)[13:], 13)
+    meter.note(meter.fleet.register("m", Registration(timezone="Europe/London")))
+    assert meter.meter.day_limits == day_limits
+
+
 def test_an_episode_lasts_through_a_revised_forecast():
     kwh = high_from_evening_to_morning()
     late, kwh[11, 30] = np.where(np.arange(48) == 30, 1.1, np.nan), np.nan

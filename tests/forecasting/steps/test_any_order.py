@@ -194,9 +194,8 @@ class AnyOrder(RuleBasedStateMachine):
         for meter in (self.prompt, self.batched):
             self.check_flags(meter)
             self.check_ids(meter)
-        # A new zone brings new limits, and until they come an open episode is held against the old ones.
         prompt, batched = (
-            {(each.kind, each.start, None if self.has_moved else each.end) for each in meter.anomalies}
+            {(each.kind, each.start, each.end) for each in meter.anomalies}
             for meter in (self.prompt, self.batched)
         )
         assert prompt == batched
