@@ -181,6 +181,18 @@ def test_a_meter_is_offered_once_and_neither_when_it_is_dead_nor_when_it_is_disp
     assert (sorted(named(grid, "g/child")), sorted(named(grid))) == (["a", "b"], ["d", "e"])
 
 
+def test_an_active_trigger_leaves_out_a_meter_that_is_dispatched_for_just_its_first_interval(fleets):
+    noon, day_kw = TODAY + 12 * HOUR, office_kw(90)[:24]
+    day_kw[22:] = 160
+    grid = (
+        deepcopy(fleets[90, 30]).limit("g", LIMIT_KW).dispatch("d", "c", noon, noon + HOUR // 2, recovery=0)
+    )
+    send(grid, TODAY, day_kw)
+
+    assert grid.settle().triggers()[-1]["status"] == "active"
+    assert sorted(named(grid)) == list("abdef")
+
+
 def test_a_parent_leaves_a_child_with_a_limit_its_own_meters(fleets):
     grid = deepcopy(fleets[110, 30]).limit("g/child", 40.0).limit("g", LIMIT_KW).limit("g/child", 35.0)
 

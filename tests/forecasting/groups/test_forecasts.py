@@ -7,6 +7,8 @@ import pytest
 
 from forecasting.groups.forecasts import latest_forecasts
 from forecasting.groups.nowcast import Nowcast, corrections_kwh, learn
+from forecasting.groups.pages import STATE
+from forecasting.groups.records import Kind, Page
 from streams.messages.groups import group_forecast_message
 from tests.forecasting.groups.grid import DAY, HALF_HOUR, START, Grid, epoch, home
 
@@ -154,3 +156,16 @@ def test_the_nowcast_learns_how_much_of_an_error_carries_over(carried):
     nowcast.inputs_kwh = (100.0, 100.0, 0.0)
 
     assert corrections_kwh(nowcast, 2999, 1)[0] == pytest.approx(100 * carried, abs=15)
+
+
+def test_a_lagging_meters_forecasts_count_from_the_first_day_that_is_still_kept():
+    grid = Grid()
+    for day in range(14):
+        grid.send("prompt", START + day * DAY, home(day)).settle()
+    first = grid.groups.pages["*"][STATE].first_issue
+    for day in range(14):
+        grid.send("lagging", START + day * DAY, home(day))
+
+    pages = grid.settle().groups.pages["*"]
+    assert pages[STATE].issues[0] == first
+    assert {pages[Page(Kind.ISSUE, day)].meters for day in pages[STATE].issues} == {2}

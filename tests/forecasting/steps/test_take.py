@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forecasting.groups.deltas import Account
-from tests.forecasting.steps.one_meter import DAY, HALF_HOUR, START, OneMeter, curve
+from forecasting.meter.reading import ESTIMATED
+from tests.forecasting.steps.one_meter import DAY, HALF_HOUR, START, OneMeter, curve, readings_of
 
 
 @pytest.fixture(params=["in the open day", "in a closed day"])
@@ -178,3 +179,17 @@ def test_forecasts_and_flags_do_not_depend_on_how_readings_are_cut_into_messages
     assert cut.forecasts == whole.forecasts
     assert whole.episodes("high")
     assert cut.anomalies == whole.anomalies
+
+
+def test_each_interval_is_counted_by_what_became_of_it():
+    meter = OneMeter().send_days(range(2))
+    again = {"timestamp": START + 2 * DAY, "kwh": [0.1] * 3}
+    taken, _ = meter.fleet.take({"m": readings_of([again, again, {"timestamp": START, "kwh": [0.9] * 2}])})
+    assert (taken.applied, taken.repeated, taken.late) == (3, 3, 2)
+
+
+def test_a_half_hour_among_quarters_is_given_back_as_it_was_sent():
+    meter = OneMeter().send(START, [0.1] * 2, minutes=15).send(START + HALF_HOUR, 0.6)
+    meter.send(START + 2 * HALF_HOUR, 0.1, minutes=15)
+    shown = [(each.minutes, each.import_dwh, each.marks & ESTIMATED) for each in meter.intervals()]
+    assert shown == [(15, 1000, 0), (15, 1000, 0), (30, 6000, 0), (15, 1000, 0)]

@@ -62,3 +62,11 @@ def test_a_time_with_no_offset_is_refused_past_24_hours_in_the_meters_zone(zone,
     meter = OneMeter(zone).send_batch([message], wall_time=START)
     assert [each.reason for each in meter.refusals] == ["future_timestamp"] * refused
     assert len(meter.kwh()) == (0 if refused else values)
+
+
+def test_revisions_count_on_when_a_change_of_zone_goes_back_two_days():
+    start = at("2026-03-02", "Pacific/Kiritimati")
+    meter = OneMeter("Pacific/Kiritimati").send_days(range(10), start)
+    newest = meter.forecasts[-1].day
+    meter.register(Registration(timezone="Pacific/Pago_Pago"))
+    assert (meter.forecasts[-1].day, meter.forecasts[-1].revision) == (newest - 2, 1)
