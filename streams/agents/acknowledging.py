@@ -2,14 +2,13 @@
 
 import time
 
-from streams import metrics
 from streams.agents.context import Context
 from streams.kafka.batch import Batch, Partition
 from streams.messages.acknowledgements import check_episode, decode_acknowledgement
-from streams.messages.dead_letters import Record, dead_letter
+from streams.messages.dead_letters import Record
 from streams.messages.outputs import Outgoing, utc
-from streams.messages.strict_json import Rejected, check_limits, elements_of, is_array
 from streams.messages.topics import Topic
+from streams.processing.elements import take_elements
 from streams.store.acknowledgements import Acknowledgement, applied_until, write_acknowledgements
 from streams.store.outbox import CHECK_SECONDS
 
@@ -54,26 +53,12 @@ class Acknowledging:
 
 def _decode(record: Record, news: dict[str, Acknowledgement | None]) -> list[Outgoing]:
     """Add the record's to `news`, and return its dead letters."""
-    payload = record.value or b""
-    try:
-        if record.value is None and record.key:
-            news[check_episode(record.key.decode(errors="replace"))] = None
-            return []
-        elements = elements_of(check_limits(payload))
-    except Rejected as rejected:
-        return [_letter(record, rejected, None, payload)]
-    letters = []
-    for position, element in enumerate(elements):
-        try:
-            message = decode_acknowledgement(element)
-        except Rejected as rejected:
-            letters.append(_letter(record, rejected, position if is_array(payload) else None, element))
-        else:
-            at = utc(record.timestamp / 1000)
-            news[message.episode] = Acknowledgement(message.episode, message.note or "", at)
-    return letters
 
+    def take(element: bytes) -> None:
+        message, at = decode_acknowledgement(element), utc(record.timestamp / 1000)
+        news[message.episode] = Acknowledgement(message.episode, message.note or "", at)
 
-def _letter(record: Record, rejected: Rejected, element: int | None, payload: bytes) -> Outgoing:
-    metrics.DEAD_LETTERS.labels(rejected.reason).inc()
-    return dead_letter(record, rejected.reason, rejected.message, element, payload)
+    def erase(key: str) -> None:
+        news[check_episode(key)] = None
+
+    return take_elements(record, take, erase)
