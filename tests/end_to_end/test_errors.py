@@ -23,3 +23,10 @@ def test_an_unreachable_server_gives_one_line_with_its_address(service, server, 
     assert done.returncode == 1
     assert address in line
     assert "secret" not in line
+
+
+def test_tail_stops_at_its_timeout_and_fails_if_it_has_too_few_messages(service):
+    service.send([{"n": 1}], "forecasts")
+    done = service.run("tail", "forecasts", "--json", "--limit", 2, "--timeout", 4, check=False)
+    assert (done.returncode, done.stdout) == (1, '{"n": 1}\n')
+    assert "forecasts gave 1 of 2 messages within 4 s" in done.stderr
