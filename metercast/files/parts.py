@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 ROWS_IN_MEMORY = 2_000_000
+_RANGES_A_ROUND = 32
 
 
 class Parts:
@@ -77,22 +78,42 @@ def regroup(parts: Iterator[pl.DataFrame], counts: Counts, scratch: Path) -> Ite
     """
     key, table = counts.key, counts.sorted()
     firsts = table[key].gather(cut_points(table["len"].to_numpy(), ROWS_IN_MEMORY))
+    yield from _cut_at(firsts, parts, counts.parts_ascend, scratch)
+
+
+def _cut_at(
+    firsts: pl.Series, parts: Iterator[pl.DataFrame], ascend: bool, scratch: Path
+) -> Iterator[pl.DataFrame]:
+    """Unsorted parts are dealt out in rounds, or else their files would grow as the square of the rows."""
     if len(firsts) <= 1:
         if everything := list(parts):
             yield pl.concat(everything)
         return
+    stride = 1 if ascend else -(-len(firsts) // _RANGES_A_ROUND)
+    bounds = firsts.gather_every(stride)
     # When parts ascend, a range is complete as soon as a later one starts, and need not go to disk.
-    ranges = [Parts(scratch, None if counts.parts_ascend else 0) for _ in firsts]
+    ranges = [Parts(scratch, None if ascend else 0) for _ in bounds]
     done = 0
-    for part in parts:
-        numbered = part.with_columns(_range=firsts.search_sorted(part[key], side="right") - 1)
+    for part in parts if ascend else _joined(parts, ROWS_IN_MEMORY // 4):
+        numbered = part.with_columns(_range=bounds.search_sorted(part[firsts.name], side="right") - 1)
         for (number,), rows in numbered.partition_by("_range", as_dict=True, include_key=False).items():
             ranges[number].append(rows)
-        while counts.parts_ascend and done + 1 < len(ranges) and ranges[done + 1].rows:
+        while ascend and done + 1 < len(ranges) and ranges[done + 1].rows:
             yield pl.concat(ranges[done].drain())
             done += 1
-    for rows_of_range in ranges[done:]:
-        yield pl.concat(rows_of_range.drain())
+    for number in range(done, len(ranges)):
+        yield from _cut_at(firsts.slice(number * stride, stride), ranges[number].drain(), ascend, scratch)
+
+
+def _joined(parts: Iterator[pl.DataFrame], least_rows: int) -> Iterator[pl.DataFrame]:
+    held, rows = [], 0
+    for part in parts:
+        held.append(part)
+        if (rows := rows + part.height) >= least_rows:
+            yield pl.concat(held)
+            held, rows = [], 0
+    if held:
+        yield pl.concat(held)
 
 
 def slices(frame: pl.DataFrame, key: str, max_rows: int) -> Iterator[pl.DataFrame]:

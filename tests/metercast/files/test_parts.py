@@ -3,6 +3,7 @@
 import tempfile
 from datetime import UTC, datetime
 
+import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -63,3 +64,22 @@ def test_a_refusal_leaves_no_temporary_files(tmp_path, scratch):
     with pytest.raises(BadInput):
         read(tmp_path, FLEET.write_csv() + "m00,2024-01-17 00:00,1\n")
     assert not list(scratch.iterdir())
+
+
+def test_rows_in_any_order_come_out_by_range_with_no_file_for_each_part_and_range(tmp_path, monkeypatch):
+    monkeypatch.setattr(parts, "ROWS_IN_MEMORY", 400)
+    monkeypatch.setattr(parts, "_RANGES_A_ROUND", 3)
+    files, spill = [], parts.Parts._spill
+    monkeypatch.setattr(parts.Parts, "_spill", lambda *given: files.append(1) or spill(*given))
+    rows = pl.DataFrame({"key": np.random.default_rng(1).integers(0, 500, 6000)}).with_row_index()
+    counts = parts.Counts("key")
+    for each in rows.iter_slices(50):
+        counts.add(each["key"])
+
+    ranges = list(parts.regroup(rows.iter_slices(50), counts, tmp_path))
+    assert max(map(len, ranges)) <= 400
+    in_order = pl.concat(each.sort("key", maintain_order=True) for each in ranges)
+    assert in_order.equals(rows.sort("key", maintain_order=True))
+    # Three rounds, in each of which a hundred rows or more go to three files.
+    assert len(files) <= 3 * 3 * 6000 // 100
+    assert not list(tmp_path.iterdir())
