@@ -1,123 +1,102 @@
-"""What groups cost at a million meters: python -m benchmarks.group_scale [FEEDERS]
+"""A million meters' groups on one worker and on two: python -m benchmarks.group_scale [TRANSFORMERS]
 
-Simulated deltas of 100 meters a feeder, in two classes, go through real batches on an embedded Redis.
-The peer is the take step on the same readings, which every one of them has passed through before.
+Real group workers, Apache Kafka and Redis. Each transformer has 50 meters in two classes, and each group has
+a limit. This process stands in for the other roles: it writes their deltas, and says how far the fleet is.
 """
 
 import asyncio
 import sys
 import time
+from datetime import UTC, datetime
+from itertools import cycle
 
-import numpy as np
-
-from forecasting.demand_response.reducible import reducible_load
-from forecasting.groups.deltas import Account, Booking, Entries, Membership
-from forecasting.groups.placement import Placement
-from forecasting.groups.records import Kind
-from forecasting.groups.tidying import KEPT_BLOCKS, KEPT_ISSUES
-from forecasting.meter.calendar import DAY_SECONDS, day_at
-from forecasting.meter.reading import Reading
-from forecasting.steps.live import Rules, Taken, new_live
-from forecasting.steps.take import take_readings
-from streams.processing.groups import GroupProcessor
+from benchmarks import group_grid
+from benchmarks.service.rig import Rig, cpu_seconds, peak_megabytes, servers
 from streams.settings import load_settings
 from streams.store.connection import open_store
-from streams.store.group_pages import page_of
-from streams.store.meters import DELTAS
-from tests.servers.choice import new_redis
+from streams.store.group_pages import GroupKeys
+from streams.store.heartbeats import Heartbeat, beat
+from streams.store.keys import DEFAULT_SHARDS, Shard
 
-START, DAYS = 1_704_672_000, 3
-CLASSES = {"residential": 90, "commercial": 10}
-CHANCE = np.random.default_rng(0)
-
-
-def dwh(meters, count):
-    return CHANCE.integers(1500 * meters, 2500 * meters, count).tolist()
+READINGS_A_SECOND = 50_000
+# The forecasts of so many meters of each transformer come last, and at this rate: all in ten minutes.
+LAST_METERS, FORECASTS_A_SECOND = 1, 1700
 
 
-def loads(placement, meters, start, count):
-    return Booking(Account.LOAD, placement, start, 30, dwh(meters, count), [meters] * count, dwh(8, count))
-
-
-def forecasts(placement, meters, start):
-    """As in the service: yesterday's forecasts are replaced on two days, and a third day is new."""
-    kept = 96 * (start > START + DAY_SECONDS)
-    energy = [each - 2000 * meters for each in dwh(meters, kept)] + dwh(meters, 144 - kept)
-    counts = [0] * kept + [meters] * (144 - kept)
-    return Booking(
-        Account.FORECAST, placement, start, 30, energy, counts, [], day_at("UTC", start).day, meters
-    )
-
-
-async def count(store, batches, all_deltas):
-    """CPU seconds, without Redis's own, and the messages that it makes."""
-    await store.run(
-        ("XADD", store.shards[number % 64].deltas, "*", "", DELTAS.encode(each))
-        for number, each in enumerate(all_deltas)
-    )
-    started, messages, more = time.process_time(), 0, True
-    while more:
-        done = await batches.run()
-        messages += sum(len(own.totals) + len(own.forecasts) for own in done.events.values())
-        more = done.more
-    seconds = time.process_time() - started
-    await store.one("DEL", batches.keys.outbox)
-    return seconds, messages
-
-
-def take_seconds(readings):
-    rules, taken = Rules(), Taken()
-    lives = [new_live(rules) for _ in range(500)]
-    started = time.process_time()
-    for key_group in range(40):
-        for live in lives:
-            take_readings("m", live, b"", [Reading(START + 1800 * key_group, 30, [2000], [])], rules, taken)
-    return (time.process_time() - started) * readings / 20_000
-
-
-async def main(url, feeders):
-    places = [
-        (Placement(f"r{number // 1000}/s{number // 20}/f{number}", name).key, meters)
-        for number in range(feeders)
-        for name, meters in CLASSES.items()
-    ]
-    days = CHANCE.gamma(2, 0.1, (7, 48))
-    reducible = reducible_load(START, days[:3], days, days > 0.2)
-    async with open_store(load_settings(redis=url)) as store:
-        batches = GroupProcessor(store, "UTC")
-        await count(store, batches, [Entries([], [Membership(key, 0, meters)]) for key, meters in places])
-        for start in range(START + DAY_SECONDS, START + (DAYS + 1) * DAY_SECONDS, DAY_SECONDS):
-            await count(
-                store, batches, [Entries([loads(*each, start - DAY_SECONDS, 48)], []) for each in places]
+def say_fleet_time(rig, instant):
+    async def say():
+        at = datetime.fromtimestamp(instant, UTC)
+        async with open_store(load_settings(**rig.given)) as store:
+            await beat(
+                store, "benchmark", Heartbeat("benchmark", "", [], at, "", "UTC", {}, [], 0, {}, 0, at)
             )
-            midnight = await count(
-                store,
-                batches,
-                [
-                    Entries(
-                        [forecasts(key, meters, start)],
-                        [],
-                        [(key, f"meter-{number:06}-{each:02}", reducible) for each in range(meters)],
-                    )
-                    for number, (key, meters) in enumerate(places)
-                ],
-            )
-        live = await count(store, batches, [Entries([loads(*each, start, 1)], []) for each in places])
-        pages = await store.one("HGETALL", batches.keys.pages("r0/s0/f0"))
 
-    scale = 10_000 / feeders
-    print(f"{feeders:,} feeders, scaled to 10,000:")
-    print(f"  an interval of every meter: {live[0] * scale:.1f} CPU s, {live[1] * scale:,.0f} messages")
-    print(f"  the take step on those readings: {take_seconds(1_000_000):.1f} CPU s")
-    print(
-        f"  a forecast of every meter: {midnight[0] * scale:.1f} CPU s, {midnight[1] * scale:,.0f} messages"
+    asyncio.run(say())
+
+
+def write(rig, entries, seconds, fleet_time):
+    """Evenly over that time."""
+    started, said, shards = (
+        time.monotonic(),
+        0.0,
+        cycle([Shard(rig.prefix, each) for each in range(DEFAULT_SHARDS)]),
     )
-    kept = {Kind.LOADS: KEPT_BLOCKS + 1, Kind.ISSUE: KEPT_ISSUES + 1, Kind.ERRORS: 33 / (DAYS - 1)}
-    sizes = {page_of(field).kind: len(pages[field]) for field in sorted(pages)}
-    total = sum(size * kept.get(kind, 1) for kind, size in sizes.items())
-    print(f"  pages of one feeder, scaled to all the days that are kept: {total / 1000:.0f} KB")
+    for count, entry in enumerate(entries):
+        time.sleep(max(0, started + seconds * count / len(entries) - time.monotonic()))
+        if time.monotonic() > said + 3:
+            say_fleet_time(rig, fleet_time)
+            said = time.monotonic()
+        rig.redis.xadd(next(shards).deltas, {"": entry})
+
+
+def seconds_until_out(rig, fleet_time):
+    started, due = time.monotonic(), GroupKeys(rig.prefix).clock_due
+    while rig.queued("ledger") or rig.redis.zcard(due) or rig.queued("outbox"):
+        say_fleet_time(rig, fleet_time)
+        for each in rig.processes:
+            each.check()
+        time.sleep(0.25)
+    return time.monotonic() - started
+
+
+def measure(rig, workers, transformers, readings, forecasts):
+    size = group_grid.store_groups(rig.redis, rig.prefix, transformers)
+    groups, own = rig.redis.zcard(GroupKeys(rig.prefix).names), [rig.worker("groups") for _ in range(workers)]
+    # For the rebalance.
+    time.sleep(4)
+    print(f"{groups:,} groups, {workers} worker{'s' * (workers > 1)}; {size / 1000:.0f} kB a group")
+
+    def report(what, seconds, topics, before):
+        counts = ", ".join(f"{rig.count(each):,} {each}" for each in topics)
+        spent = [f"{cpu_seconds(each) - at:.1f}" for each, at in zip(processes, before, strict=True)]
+        print(f"  {what} {seconds:.1f} s after the last delta ({counts})")
+        print(f"    CPU seconds: workers {' + '.join(spent[:-1])}, Redis {spent[-1]}", flush=True)
+
+    processes = [*own, rig.redis_server]
+    before = [cpu_seconds(each) for each in processes]
+    write(rig, readings, transformers * group_grid.METERS / READINGS_A_SECOND, group_grid.MIDNIGHT)
+    seconds = seconds_until_out(rig, group_grid.MIDNIGHT)
+    report("a half-hour's totals and triggers:", seconds, ("group-loads", "demand-response"), before)
+
+    before, (most, last) = [cpu_seconds(each) for each in processes], forecasts
+    # While days wait to be closed, more forecasts are expected.
+    closing = Shard(rig.prefix, 0).updates
+    rig.redis.xadd(closing, {"": b""})
+    write(rig, most, 0, group_grid.MIDNIGHT)
+    rig.wait_while(lambda: rig.queued("ledger"))
+    write(rig, last, transformers * LAST_METERS / FORECASTS_A_SECOND, group_grid.MIDNIGHT)
+    rig.redis.delete(closing)
+    report("all forecasts:", seconds_until_out(rig, group_grid.MIDNIGHT), ("group-forecasts",), before)
+    print(f"    peak memory of a worker: {max(map(peak_megabytes, own)):.0f} MB", flush=True)
+
+
+def main(transformers):
+    deltas = group_grid.last_half_hour(transformers), group_grid.midnight(transformers, LAST_METERS)
+    with servers() as (broker, redis):
+        for workers in (1, 2):
+            with Rig(broker, redis) as rig:
+                measure(rig, workers, transformers, *deltas)
 
 
 if __name__ == "__main__":
-    with new_redis() as server:
-        asyncio.run(main(server.url, int(sys.argv[1]) if sys.argv[1:] else 500))
+    main(int(sys.argv[1]) if sys.argv[1:] else 20_000)

@@ -22,6 +22,7 @@ from forecasting.weather.record import record_of
 from streams.processing.groups import GroupProcessor
 from streams.settings import load_settings
 from streams.store.connection import open_store
+from streams.store.group_lanes import all_lanes
 from streams.store.group_pages import page_of
 from streams.store.meters import DELTAS
 from streams.store.stations import load_weather
@@ -77,7 +78,7 @@ async def run(settings, feeders, terms):
             while (await batches.run()).more:
                 pass
             seconds.append(time.process_time() - started)
-            await store.one("DEL", batches.keys.outbox)
+            await store.run(("DEL", lane.outbox) for lane in all_lanes(store.prefix))
             if day == DAYS - MEASURED_DAYS - 1:
                 # Old detail goes by the wall clock, or at the end of an import.
                 await batches.conclude(names, 0)

@@ -13,7 +13,7 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 from metercast.embedded.worker import start_worker
 from streams.kafka.topics import ensure_topics
 from streams.settings import load_settings
-from streams.store.group_pages import GroupKeys
+from streams.store.group_lanes import all_lanes
 from streams.store.keys import DEFAULT_SHARDS, Shard
 from tests.servers.brokers import ApacheKafka
 from tests.servers.redis_servers import RedisNode
@@ -117,7 +117,7 @@ class Rig(ExitStack):
         pipeline = self.redis.pipeline(transaction=False)
         for key_group in (
             *(Shard(self.prefix, number) for number in range(DEFAULT_SHARDS)),
-            GroupKeys(self.prefix),
+            *all_lanes(self.prefix),
         ):
             for kind in kinds:
                 pipeline.xlen(key_group.key(kind))

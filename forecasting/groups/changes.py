@@ -1,6 +1,7 @@
 """Sums any group deltas, in any order, into one change for each group."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain
@@ -81,6 +82,14 @@ class Changes:
         # About how large the commit of the changes so far will be, counted in load messages.
         self.size = 0
 
+    @property
+    def has_forecasts(self) -> bool:
+        return bool(self._issues or self._waiting[Account.FORECAST])
+
+    @property
+    def placements(self) -> int:
+        return len(self._signals)
+
     def add(self, entries: Entries) -> None:
         for booking in entries.bookings:
             if (touched := (booking.placement, booking.start, booking.day)) not in self._touched:
@@ -106,7 +115,7 @@ class Changes:
             before = self._lone.get((placement, start), (0, 0))
             self._lone[placement, start] = before[0] + meters, before[1] + energy_dwh
 
-    def by_group(self) -> dict[str, Change]:
+    def by_group(self, wanted: Callable[[str], bool] = bool) -> dict[str, Change]:
         self._sum()
         changes: dict[str, Change] = {}
         spread: dict[str, list[tuple[Change, Part]]] = {}
@@ -115,6 +124,8 @@ class Changes:
             if placement not in spread:
                 spread[placement] = []
                 for group, own, parent in shares_of(placement):
+                    if not wanted(group):
+                        continue
                     change = changes.get(group) or changes.setdefault(group, Change())
                     change.parent = parent or change.parent
                     spread[placement].append((change, Part(placement_of(placement).meter_class, own)))
@@ -125,14 +136,16 @@ class Changes:
                 parts = change.loads.setdefault(block, {})
                 parts[part] = add_loads(parts[part], rows) if part in parts else rows
             for parent, child, name in _descents(placement):
-                changes[parent].child_loads.append((child, name, block, rows))
+                if parent in changes:
+                    changes[parent].child_loads.append((child, name, block, rows))
         for (placement, day), rows in self._issues.items():
             for change, (name, _) in groups(placement):
                 classes = change.issues.setdefault(day, {})
                 classes[name] = classes[name] + rows if name in classes else rows
                 change.issued[day] = change.issued.get(day, 0) + self._issued[placement, day]
             for parent, child, name in _descents(placement):
-                changes[parent].child_issues.append((child, name, day, rows))
+                if parent in changes:
+                    changes[parent].child_issues.append((child, name, day, rows))
         for (placement, start), lone in self._lone.items():
             for change, (name, _) in groups(placement) if any(lone) else ():
                 change.lone.append((name, start // HALF_HOUR_SECONDS, *lone))

@@ -1,5 +1,6 @@
 """What the group step is told of the world around it."""
 
+import math
 from dataclasses import dataclass
 
 from forecasting.groups.periods import HALF_HOUR_SECONDS
@@ -26,6 +27,8 @@ class StepContext:
     lost_at: int = 0
     # How far the readings of all meters have got, by the clock of their group. 0 before there are any.
     fleet_time: int = 0
+    # The groups that other workers step have counted all that had come by this wall time.
+    others_counted: float = math.inf
 
     def least_revision(self, start: int) -> int:
         """Lost writes take revision counts with them. So what may have gone out before starts above all."""

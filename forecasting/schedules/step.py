@@ -66,8 +66,10 @@ def issue_due(
     state, timetable, done = pages.state, pages.state.timetable, Issued(agenda.due)
     if not timetable or not agenda.due.instants:
         return done
+    # Parts that are behind with their deltas may seem to have no meters, or no readings.
+    behind = below and context.others_counted < (timetable.parts_since or context.wall_time)
     for instant, sites in zip(agenda.due.instants, agenda.sites, strict=True):
-        parts = yield from parts_issued(state, instant, below)
+        parts = None if behind else (yield from parts_issued(state, instant, below))
         if parts is None:
             timetable.parts_since = timetable.parts_since or context.wall_time
             if context.wall_time - timetable.parts_since < _PARTS_PATIENCE_SECONDS:

@@ -21,12 +21,13 @@ def log_gaps(gaps: Iterable[Gap]) -> None:
         log.error(message, gap.size, gap.topic, gap.partition, gap.first, gap.stop - 1)
 
 
-async def report_expired(store: Store, batch: Batch) -> None:
-    """For an agent that keeps no accounts."""
+async def report_expired(store: Store, batch: Batch, unless: str = "") -> None:
+    """For an agent that keeps no accounts. Nothing is missed of the topic `unless`."""
     gaps = [
         Gap(*partition, "expired", each.start, each.stop)
         for partition, span in batch.spans.items()
         for each in span.expired
+        if partition[0] != unless
     ]
     if gaps:
         await add_gaps(store, gaps)

@@ -75,8 +75,8 @@ class Batch:
     hurry: bool = False
     # An agent sets this, in place of applying the batch, to go back to these offsets.
     read_again: dict[Partition, int] = field(default_factory=dict)
-    # Commits an owned partition's `Log.commits` at once, and says whether Kafka has it.
-    keep_commits: Callable[[Partition, int], Awaitable[bool]] | None = None
+    # Commits owned partitions' `Log.commits` at once, and says whether Kafka has them.
+    keep_commits: Callable[[dict[Partition, int]], Awaitable[bool]] | None = None
     acknowledged: asyncio.Event = field(default_factory=asyncio.Event)
 
     def owned(self, topic: str, count: int) -> list[int]:

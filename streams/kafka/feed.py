@@ -94,14 +94,15 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         return await assignment.next_batch(wait_seconds)
 
     async def _keep_commits(
-        self, assignment: Assignment, starts: dict[Partition, int], partition: Partition, commits: int
+        self, assignment: Assignment, starts: dict[Partition, int], counts: dict[Partition, int]
     ) -> bool:
-        cursor = assignment.cursors[partition := TopicPartition(*partition)]
-        if cursor.log.commits != commits:
-            cursor.log = cursor.log._replace(commits=commits)
-            assignment.uncommitted.setdefault(partition, starts[partition])
+        for each, commits in counts.items():
+            cursor = assignment.cursors[partition := TopicPartition(*each)]
+            if cursor.log.commits != commits:
+                cursor.log = cursor.log._replace(commits=commits)
+                assignment.uncommitted.setdefault(partition, starts[partition])
         await self._commit(assignment)
-        return partition not in assignment.uncommitted
+        return assignment.uncommitted.keys().isdisjoint(counts)
 
     def _note_acknowledged(self) -> None:
         if self._in_flight and self._in_flight[0].acknowledged.is_set():

@@ -21,7 +21,7 @@ class Topic(StrEnum):
     SCHEDULES = "schedules"
     DEAD_LETTERS = "dead-letters"
     LONG_TERM_FORECASTS = "long-term-forecasts"
-    # Wakes the forecast agents, and shares the shards among them.
+    # Wakes the forecast agents, and shares the shards among them, and the lanes among the group agents.
     CLOSED_DAYS = "internal.closed-days"
 
     def named(self, prefix: str) -> str:

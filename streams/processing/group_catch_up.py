@@ -16,8 +16,9 @@ _GROUPS_A_BATCH = 50
 async def catch_up(store: Store, default_zone: str) -> None:
     """Count all the deltas that wait now."""
     ends = await queue_ends(store, [shard.deltas for shard in store.shards])
-    while ends:
-        await GroupProcessor(store, default_zone).run()
+    processor = GroupProcessor(store, default_zone)
+    while ends or processor.in_batch:
+        await processor.run()
         ends = await unfinished(store, ends)
 
 

@@ -1,241 +1,236 @@
-"""Runs the group step on the deltas that wait in Redis: read, sum, step, commit, and only then trim."""
+"""Runs the group step on the deltas that wait in Redis: read, sum, step, commit, and only then trim.
+
+A batch reads the deltas once for all of a worker's lanes. It then steps and commits them in turns, a few
+lanes at a time, and its last turn issues schedules.
+"""
 
 import asyncio
 import logging
+import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from itertools import chain
 
-from forecasting.demand_response.whole import News
-from forecasting.groups.changes import Change, Changes
+from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
-from forecasting.groups.pages import STATE, GroupPages
 from forecasting.groups.periods import BLOCK_HALF_HOURS
 from forecasting.groups.placement import OVERALL
-from forecasting.groups.step import GroupEvents, step_group
-from forecasting.groups.together import Together
-from forecasting.groups.zones import groups_above, inherit_zones
+from forecasting.groups.step import GroupEvents
+from forecasting.incidents.look import FleetTime
 from streams import metrics
-from streams.processing.incidents import IncidentFinder, read_fleet_time
-from streams.processing.offering import offer_candidates
-from streams.processing.schedules import MOST_A_BATCH, fleet_read_until, issue_schedules
+from streams.processing.group_reading import LARGEST_SIZE, DeltaReader
+from streams.processing.group_stepping import Turn, step_groups
+from streams.processing.group_watch import ClosingWatch, LossWatch
+from streams.processing.incidents import read_fleet_time
+from streams.processing.schedules import MOST_A_TURN, fleet_read_until
 from streams.store.commit import Commit
-from streams.store.connection import Entry, Store
-from streams.store.dispatches import book_dispatches
-from streams.store.group_deltas import Cursors, fence, find_break, load_cursors, trim_counted, write_cursors
-from streams.store.group_index import due_groups, write_groups
-from streams.store.group_pages import GroupKeys, bring
-from streams.store.heartbeats import heartbeats
+from streams.store.connection import Store
+from streams.store.group_deltas import (
+    Cursor,
+    Position,
+    fence,
+    furthest,
+    hindmost,
+    trim_counted,
+    write_cursors,
+)
+from streams.store.group_index import due_groups
+from streams.store.group_lanes import FLEET_LANE, LANES, in_lanes, lane_of
+from streams.store.group_pages import GroupKeys
 from streams.store.imports import importing_until
-from streams.store.losses import read_losses, write_doubt, write_loss
-from streams.store.meters import DELTAS
-from streams.store.queues import queue_lengths
-from streams.store.records import Corrupt
-from streams.store.schedules import due_schedules, write_schedules
+from streams.store.incidents import due_for_symptoms
+from streams.store.losses import read_losses, write_doubt
+from streams.store.schedules import due_schedules
 from streams.store.stations import StationCache
 
 log = logging.getLogger(__name__)
 
-# A batch stops reading at any of these, which bound its memory, its commit and its delay. After a slow
-# step it reads for as long as that took: further changes to the same groups cost next to nothing.
+# After a slow batch it reads for as long as that took: further changes to the same groups cost little.
 _READ_SECONDS = 2.0
-_LARGEST_SIZE = 100_000
-_BYTES_A_READ = 16 << 20
-_MOST_DUE = 2000
-# A forecast agent that has booked nothing for this long is not waited for.
-_FORECAST_PATIENCE_SECONDS = 30.0
-# A worker that says that it has the role gets longer, as its first run compiles the models.
-_FORECASTER_PATIENCE_SECONDS = 300.0
+# A turn takes further lanes until it has this many.
+_GROUPS_A_TURN = 800
 
 
 @dataclass(slots=True)
-class GroupBatch:
+class Done:
     # False if another process committed first, or Redis lost what was read. Nothing was changed then.
     committed: bool = True
-    # True if it left deltas or due groups for the next.
+    # True if more work waits.
     more: bool = False
     events: dict[str, GroupEvents] = field(default_factory=dict)
 
 
-class GroupProcessor:
-    """Any number of processes may run batches: each delta is counted by just one of them."""
+@dataclass(slots=True)
+class _Batch:
+    context: StepContext
+    began: float = 0.0
+    # Its lanes go from the first to the second.
+    counted: Position = ()
+    reached: Position = ()
+    turns: list[Turn] = field(default_factory=list)
+    lanes: Collection[int] = ()
+    # Whether it leaves deltas unread, and schedules.
+    behind: bool = False
+    more_schedules: bool = False
+    damaged_at: int | None = None
+    # The lanes that had groups to look at for symptoms.
+    looking: Collection[int] = ()
 
-    def __init__(self, store: Store, default_zone: str, commits: int = 0) -> None:
+
+class GroupProcessor:
+    """Any number of processes may run any lanes: each delta is counted in each lane by just one of them."""
+
+    def __init__(self, store: Store, default_zone: str, lanes: Iterable[int] = range(LANES)) -> None:
         self.store, self.keys, self.default_zone = store, GroupKeys(store.prefix), default_zone
-        self._entries_a_read, self._step_seconds = 4, 0.0
+        self.lanes, self.losses = list(lanes), LossWatch(store)
+        # Whether the oldest deltas wait for these lanes, which are in no batch that moves on.
+        self.holds_back = True
+        self._reader, self._closing, self._weather = DeltaReader(store), ClosingWatch(store), StationCache()
+        self._batch: _Batch | None = None
+        self._fleet_time, self._step_seconds = 0, 0.0
         # Another process may have died between its commit and its trim.
         self._untrimmed = True
-        self._incidents = IncidentFinder(store)
-        self._forecast_seen, self._weather = time.monotonic(), StationCache()
-        # The store has had at least this many commits of the groups. If it shows fewer, it has lost some.
-        self.commits = commits
 
-    async def run(self) -> GroupBatch:
-        """Count the deltas, and step the groups that are due."""
-        cursors, summed = await self._load_cursors(), Changes()
-        if adopting := not cursors.record.marked:
-            await trim_counted(self.store, past_breaks=True)
-            cursors.record.marked = True
-        fleet_time = await read_fleet_time(self.store)
-        due, more_due = await due_groups(self.store, time.time(), _MOST_DUE)
-        to_issue, more_to_issue = await due_schedules(
-            self.store, time.time(), await fleet_read_until(self.store), MOST_A_BATCH
+    @property
+    def in_batch(self) -> bool:
+        return bool(self._batch and self._batch.turns)
+
+    async def run(self) -> Done:
+        """Take one turn, of a new batch if the last has none left."""
+        # After a server's error it starts anew.
+        batch, self._batch = self._batch if self.in_batch else None, None
+        if not (batch := batch or await self._begin()):
+            return Done(committed=False, more=True)
+        done, started, turn = Done(), time.monotonic(), batch.turns[0] if batch.turns else None
+        if turn and (done := await self._take(batch, turn)).committed:
+            del batch.turns[0]
+            self.holds_back &= not batch.turns
+        if not (turn and turn.issues):
+            self._step_seconds += time.monotonic() - started
+            self._untrimmed |= batch.reached != batch.counted
+            if done.committed and not batch.turns:
+                await self._end_counting(batch)
+        self._batch = batch
+        return replace(done, more=done.more or bool(batch.turns) or batch.behind or batch.more_schedules)
+
+    async def apply(self, changes: dict[str, Change]) -> Done:
+        """Changes that come from no shard, such as the registry's, to groups of any lanes."""
+        context = await self._context(
+            await self._closing.is_at_work(True, False), await fleet_read_until(self.store)
         )
-        damaged_at: list[int] = []
-        more_deltas, closing = await self._read(cursors, summed, damaged_at)
-        due += await self._incidents.begin(0 if more_deltas else fleet_time)
-        changes = {group: Change() for group in (*due, *to_issue)} | await asyncio.to_thread(summed.by_group)
-        done, broken_since = GroupBatch(), await find_break(self.store, cursors)
-        if broken_since is None:
-            broken_since = min(damaged_at, default=None)
-        if changes or cursors.moved or adopting or broken_since is not None:
-            context = await self._context(changes, more_deltas, closing)
-            started = time.monotonic()
-            self._untrimmed |= cursors.moved
-            done = await self._step(changes, context, cursors, broken_since, summed.dispatches)
-            self._step_seconds = time.monotonic() - started
-        if doubted := done.committed and broken_since is not None:
-            log.error(
-                "Redis has lost a part of its writes, and group totals may be wrong: see `metercast status`"
-            )
-        if self._untrimmed or doubted:
-            await trim_counted(self.store, past_breaks=doubted)
-            self._untrimmed = False
-        more = done.more or more_deltas or more_due or more_to_issue or self._incidents.more
-        return replace(done, more=more)
+        return await self._take(_Batch(context), Turn(sorted(set(map(lane_of, changes))), changes))
 
-    async def apply(self, changes: dict[str, Change]) -> GroupBatch:
-        """Changes that come from no shard, such as the registry's."""
-        await self._incidents.begin(fleet_time=0)
-        cursors = await self._load_cursors()
-        return await self._step(
-            changes, await self._context(changes, more_deltas=False, closing=True), cursors
-        )
-
-    async def conclude(self, groups: list[str], until: int) -> GroupBatch:
+    async def conclude(self, groups: list[str], until: int) -> Done:
         """The last step of an import, for some of its groups."""
-        cursors, lost_at = await self._load_cursors(), (await read_losses(self.store)).lost_at
-        context = StepContext(
-            time.time(), self.default_zone, importing_until=until, final=True, lost_at=lost_at
-        )
-        context = replace(context, fleet_time=await fleet_read_until(self.store))
-        return await self._step({group: Change() for group in groups}, context, cursors)
+        context = await self._context(False, await fleet_read_until(self.store))
+        turn = _issuing(groups)
+        return await self._take(_Batch(replace(context, importing_until=until, final=True)), turn)
 
-    async def note_losses(self) -> None:
-        await self._load_cursors()
+    async def _begin(self) -> _Batch | None:
+        """Lanes that come from another worker may be at other places. Then some first catch up."""
+        store, cursors = self.store, await self.losses.load_cursors()
+        places = {lane: cursors[lane].record.counted for lane in self.lanes}
+        ahead, last = furthest(places.values()), hindmost(each.record.counted for each in cursors)
+        self.holds_back = hindmost(places.values()) == last
+        counted = next((each for each in places.values() if each != ahead), ahead)
+        lanes = [lane for lane, place in places.items() if place == counted]
 
-    async def _load_cursors(self) -> Cursors:
-        while (cursors := await load_cursors(self.store)).record.batches < self.commits:
-            # The count is made good with the note, so that a loss of the note is noticed too.
-            commit, cursors.record.batches = Commit(self.keys), self.commits
-            write_cursors(commit, self.keys, cursors)
-            write_loss(commit, self.keys)
-            await self.store.commit([commit])
-            log.warning("Redis at %s has lost writes of the groups: they are made again", self.store.address)
-        self.commits = cursors.record.batches
-        return cursors
-
-    async def _read(self, cursors: Cursors, summed: Changes, damaged_at: list[int]) -> tuple[bool, bool]:
-        """Say whether deltas are left, and whether closed days were waiting for their forecasts."""
-        shards, until = self.store.shards, time.monotonic() + max(_READ_SECONDS, self._step_seconds)
-        closing = await self._closing()
-        while shards and time.monotonic() < until and summed.size < _LARGEST_SIZE:
-            count, after = self._entries_a_read, [cursors.read[shard.number] for shard in shards]
-            lots = await self.store.entries((shard.deltas for shard in shards), count, after)
-            values = [entry.value for entries in lots for entry in entries]
-            if not values:
-                return False, closing
-            damaged_at += await asyncio.to_thread(_add_all, summed, chain.from_iterable(lots))
-            for shard, entries in zip(shards, lots, strict=True):
-                if entries:
-                    cursors.read[shard.number] = entries[-1].id
-            shards = [shard for shard, entries in zip(shards, lots, strict=True) if len(entries) == count]
-            fitting = _BYTES_A_READ // (len(self.store.shards) * max(map(len, values)))
-            self._entries_a_read = max(2, min(fitting, 4 * count, 256))
-        return bool(shards), closing or await self._closing()
-
-    async def _closing(self) -> bool:
-        return any(await queue_lengths(self.store, (shard.updates for shard in self.store.shards)))
-
-    async def _context(self, changes: dict[str, Change], more_deltas: bool, closing: bool) -> StepContext:
-        if not closing or any(change.issues for change in changes.values()):
-            self._forecast_seen = time.monotonic()
-        waited = time.monotonic() - self._forecast_seen
-        forecasting = closing and waited < _FORECAST_PATIENCE_SECONDS
-        if _FORECAST_PATIENCE_SECONDS <= waited < _FORECASTER_PATIENCE_SECONDS:
-            forecasting = any("forecast" in each.roles for each in await heartbeats(self.store))
-        return StepContext(
+        # Both clocks are read first, so that the deltas which they stand for are in the batch.
+        began, fleet_time, read_until = (
             time.time(),
-            self.default_zone,
-            more_coming=more_deltas or forecasting,
-            importing_until=await importing_until(self.store),
-            most_periods=max(BLOCK_HALF_HOURS, _LARGEST_SIZE // max(1, len(changes))),
-            lost_at=(await read_losses(self.store)).lost_at,
-            fleet_time=await fleet_read_until(self.store),
+            await read_fleet_time(store),
+            await fleet_read_until(store),
         )
+        due, closing = await due_groups(store, began), await self._closing.any_wait()
+        seconds = max(_READ_SECONDS, self._step_seconds)
+        read = await self._reader.read(counted, None if counted == ahead else ahead, seconds)
+        if await self.losses.mend_breaks([cursors[lane] for lane in self.lanes]):
+            self._untrimmed = True
+            return None
+        fleet_time *= not read.more
+        to_look_at, triage_due = await due_for_symptoms(store, fleet_time) if fleet_time else ([], 0)
+        triages = 0 < triage_due <= time.time()
+        changes = {group: Change() for group in in_lanes([*due, *to_look_at, *[OVERALL] * triages], lanes)}
+        changes |= await asyncio.to_thread(read.summed.by_group, lambda group: lane_of(group) in lanes)
+        closing = closing or (read.reached != counted and await self._closing.any_wait())
+        forecasting = await self._closing.is_at_work(closing, read.summed.has_forecasts)
 
-    async def _step(
-        self,
-        changes: dict[str, Change],
-        context: StepContext,
-        cursors: Cursors,
-        broken_since: int | None = None,
-        dispatches: Mapping[str, News] = {},
-    ) -> GroupBatch:
-        commit = Commit(self.keys)
-        if not await fence(self.store, commit, cursors):
-            return GroupBatch(committed=False, more=True)
-        if broken_since is not None:
-            write_doubt(commit, self.keys, await read_losses(self.store), broken_since)
-        groups = {group: GroupPages(group) for group in changes}
-        await bring(self.store, groups, {group: [STATE] for group in groups})
-        parents = {group: own.state.parent or OVERALL for group, own in groups.items() if own.loaded[STATE]}
+        context = await self._context(read.more or forecasting, read_until)
+        batch = _Batch(context, began, counted, read.reached, lanes=lanes, behind=read.more)
+        batch.damaged_at, batch.looking = min(read.damaged_at, default=None), set(map(lane_of, to_look_at))
+        fleet, self._fleet_time = FleetTime(fleet_time, self._fleet_time), max(self._fleet_time, fleet_time)
+        if changes or read.reached != counted:
+            batch.turns, self._step_seconds = _in_turns(changes, lanes, fleet), 0.0
+            if FLEET_LANE in lanes:
+                batch.turns[-1].dispatches, batch.turns[-1].triages = read.summed.dispatches, triages
+        return batch
 
-        await self._inherit_zones(
-            {group: own for group, own in changes.items() if own.terms or group not in parents}
+    async def _end_counting(self, batch: _Batch) -> None:
+        if self._untrimmed:
+            await trim_counted(self.store)
+            self._untrimmed = False
+        due = await due_schedules(self.store, batch.context.wall_time, batch.context.fleet_time)
+        if groups := in_lanes(due, batch.lanes):
+            batch.turns = [_issuing(groups[:MOST_A_TURN])]
+            batch.more_schedules = len(groups) > MOST_A_TURN
+
+    async def _context(self, more_coming: bool, fleet_time: int) -> StepContext:
+        until = await importing_until(self.store)
+        return StepContext(time.time(), self.default_zone, more_coming, until, fleet_time=fleet_time)
+
+    async def _take(self, batch: _Batch, turn: Turn) -> Done:
+        """After a conflict the turn can be taken again, unless its deltas are counted or lost."""
+        commit, all_cursors = Commit(self.keys), await self.losses.load_cursors()
+        cursors, losses = [all_cursors[lane] for lane in turn.lanes], await read_losses(self.store)
+        if batch.counted and not turn.issues:
+            in_place = all(each.record.counted == batch.counted for each in cursors)
+            if not (
+                in_place and await fence(self.store, commit, turn.lanes[0], batch.counted, batch.reached)
+            ):
+                batch.turns.clear()
+                return Done(committed=False, more=True)
+            for record in (each.record for each in cursors):
+                record.counted, record.marked = batch.reached, True
+                record.caught_up = record.caught_up if batch.behind else batch.began
+            if batch.damaged_at is not None:
+                write_doubt(commit, self.keys, losses, batch.damaged_at)
+        context = replace(
+            batch.context,
+            most_periods=max(BLOCK_HALF_HOURS, LARGEST_SIZE // max(1, len(turn.changes))),
+            lost_at=losses.lost_at,
+            others_counted=_others_counted(batch, all_cursors),
         )
-        steps = Together({group: step_group(groups[group], own, context) for group, own in changes.items()})
-        # In a thread, so that the event loop keeps ingesting and sending heartbeats.
-        while wanted := await asyncio.to_thread(steps.advance):
-            await bring(self.store, groups, wanted)
-        for group, events in steps.results.items():
-            if events.failure:
-                metrics.METER_FAULTS.labels("group_raised").inc()
-                log.error(
-                    "group %r has its totals, but no forecast or trigger", group, exc_info=events.failure
-                )
-        issued = await issue_schedules(self.store, self._weather, groups, context)
-
-        await self._incidents.step(commit, groups, changes, context)
-        await offer_candidates(self.store, groups, steps.results)
-        await book_dispatches(self.store, commit, dispatches, context.least_number)
+        events, more = await step_groups(self.store, commit, turn, context, self._weather)
         write_cursors(commit, self.keys, cursors)
-        await asyncio.to_thread(write_groups, commit, self.keys, groups, parents, steps.results)
-        await asyncio.to_thread(write_schedules, commit, self.keys, groups, issued)
         conflicts, _ = await self.store.commit([commit])
         metrics.CONFLICTS.inc(len(conflicts))
         if conflicts:
-            return GroupBatch(committed=False, more=True)
-        self.commits += 1
-        return GroupBatch(
-            more=any(own.due.wall_time == context.wall_time for own in issued.values()), events=steps.results
-        )
-
-    async def _inherit_zones(self, changes: dict[str, Change]) -> None:
-        above = {name: GroupPages(name) for group in changes for name in groups_above(group)}
-        await bring(self.store, above, {name: [STATE] for name in above})
-        inherit_zones(changes, {name: own.state.zone for name, own in above.items() if own.loaded[STATE]})
+            return Done(committed=False, more=True)
+        self.losses.note(cursors)
+        return Done(more=more, events=events)
 
 
-def _add_all(summed: Changes, entries: Iterable[Entry]) -> list[int]:
-    """Returns the wall times at which those were written that cannot be read."""
-    damaged_at = []
-    for entry in entries:
-        try:
-            summed.add(DELTAS.decode(entry.value))
-        except Corrupt as error:
-            damaged_at.append(int(entry.id.partition(b"-")[0]) // 1000)
-            metrics.METER_FAULTS.labels("corrupt_record").inc()
-            log.error("some deltas are corrupt, and group totals lack what they held: %s", error)
-    return damaged_at
+def _issuing(groups: list[str]) -> Turn:
+    return Turn(sorted(set(map(lane_of, groups))), {group: Change() for group in groups}, issues=True)
+
+
+def _in_turns(changes: dict[str, Change], lanes: list[int], fleet: FleetTime) -> list[Turn]:
+    """The fleet's lane is last, so that triage knows the symptoms of the others."""
+    by_lane: dict[int, dict[str, Change]] = {lane: {} for lane in sorted(lanes, key=FLEET_LANE.__eq__)}
+    for group, change in changes.items():
+        by_lane[lane_of(group)][group] = change
+    turns = [Turn([], {}, fleet)]
+    for lane, own in by_lane.items():
+        if len(turns[-1].changes) >= _GROUPS_A_TURN:
+            turns.append(Turn([], {}, fleet))
+        turns[-1].lanes.append(lane)
+        turns[-1].changes |= own
+    return turns
+
+
+def _others_counted(batch: _Batch, cursors: list[Cursor]) -> float:
+    """A lane with nothing to do commits nothing. So one that has all that the batch has is up to date."""
+    others = [each for each in cursors if each.lane not in batch.lanes and batch.reached]
+    level = {own for own in {each.record.counted for each in others} if furthest([own, batch.reached]) == own}
+    behind = (each for each in others if each.record.counted not in level or each.lane in batch.looking)
+    return min((each.record.caught_up for each in behind), default=math.inf)

@@ -22,7 +22,7 @@ from streams.processing.rebuild_dispatches import rebuild_dispatches
 from streams.rules import rules_of
 from streams.settings import Settings
 from streams.store.connection import Store, open_store
-from streams.store.group_deltas import load_cursors
+from streams.store.group_deltas import Position, load_cursors
 from streams.store.group_index import group_names
 from streams.store.group_pages import read_groups
 from streams.store.heartbeats import heartbeats
@@ -65,7 +65,7 @@ async def rebuild_groups(settings: Settings, advance: Callable[[int], None]) -> 
         await closer.catch_up(store.shards, await StoredPool(store).current())
         await catch_up(store, settings.timezone)
 
-        counted, sums = (await load_cursors(store)).read, _Sums()
+        counted, sums = await _counted(store), _Sums()
         async for meters in all_records(store):
             sums.add(meters)
             advance(len(meters))
@@ -84,9 +84,13 @@ async def rebuild_groups(settings: Settings, advance: Callable[[int], None]) -> 
         return len(groups), wrong, dispatches
 
 
-async def _check_still(store: Store, counted: list[bytes]) -> None:
+async def _counted(store: Store) -> list[Position]:
+    return [each.record.counted for each in await load_cursors(store)]
+
+
+async def _check_still(store: Store, counted: list[Position]) -> None:
     queues = [key for shard in store.shards for key in (shard.updates, shard.deltas)]
-    if await queue_ends(store, queues) or (await load_cursors(store)).read != counted:
+    if await queue_ends(store, queues) or await _counted(store) != counted:
         raise BadInput("meters changed meanwhile: stop every worker and import, and run this again")
 
 

@@ -1,4 +1,4 @@
-"""Runs the schedule step on the groups of a batch, between their group step and its commit."""
+"""Runs the schedule step on some groups, between their group step and its commit."""
 
 import asyncio
 import logging
@@ -10,7 +10,7 @@ from forecasting.groups.placement import OVERALL
 from forecasting.groups.together import Together
 from forecasting.schedules.parts import Wanted
 from forecasting.schedules.step import Issued, agenda_of, has_issue_times
-from forecasting.schedules.timing import read_until
+from forecasting.schedules.timing import look, read_until
 from forecasting.schedules.together import is_below, issue_all, within
 from streams import metrics
 from streams.store.connection import Store
@@ -20,14 +20,19 @@ from streams.store.stations import StationCache
 
 log = logging.getLogger(__name__)
 
-# Thousands may be due at once. This many take a second or two, so totals and triggers go on between them.
-MOST_A_BATCH = 100
+# Thousands may be due at once. This many take about a second, so totals and triggers go on between them.
+MOST_A_TURN = 32
 
 
 async def fleet_read_until(store: Store) -> int:
     overall = {OVERALL: GroupPages(OVERALL)}
     await bring(store, overall, {OVERALL: [STATE]})
     return read_until(overall[OVERALL].state) if overall[OVERALL].loaded[STATE] else 0
+
+
+def look_at_schedules(groups: Mapping[str, GroupPages], context: StepContext) -> dict[str, Issued]:
+    """When each is due, of the groups that have had issue times. Nothing is issued."""
+    return {group: Issued(look(own.state, context)) for group, own in groups.items() if own.state.timetable}
 
 
 async def issue_schedules(
@@ -37,7 +42,7 @@ async def issue_schedules(
     looks = Together({group: agenda_of(own, context) for group, own in groups.items() if own.state.timetable})
     while wanted := await asyncio.to_thread(looks.advance):
         await bring(store, groups, wanted)
-    agendas = within(looks.results, MOST_A_BATCH)
+    agendas = within(looks.results, MOST_A_TURN)
     due = [group for group, own in agendas.items() if own.sites]
     if not due:
         return {group: Issued(own.due) for group, own in agendas.items()}

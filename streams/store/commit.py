@@ -134,11 +134,11 @@ class Commit:
     def trim(self, key: str, through_id: bytes) -> None:
         self.write("XTRIM", key, "MINID", id_after(through_id))
 
-    def publish(self, messages: list[Outgoing]) -> None:
+    def publish(self, messages: list[Outgoing], through: KeyGroup | None = None) -> None:
+        """`through` is a part of the key group that has an outbox of its own."""
+        outbox = (through or self.key_group).outbox
         for first in range(0, len(messages), _MESSAGES_AN_ENTRY):
-            self.append(
-                self.key_group.outbox, OUTBOX_ENTRY.encode(messages[first : first + _MESSAGES_AN_ENTRY])
-            )
+            self.append(outbox, OUTBOX_ENTRY.encode(messages[first : first + _MESSAGES_AN_ENTRY]))
 
     def command(self) -> Command:
         steps: list[Any] = []

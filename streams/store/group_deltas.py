@@ -1,113 +1,145 @@
-"""The shards' queues of group deltas, and the cursors that say how far they have been counted.
+"""The shards' queues of group deltas, and the cursors that say how far each lane has counted them.
 
-A shard always holds the entry at its cursor, or the mark that it was trimmed through just that entry. If it
+A shard always holds the entry at a cursor, or the mark that it was trimmed through just that entry. If it
 holds neither, then it or the groups have lost writes that the other has kept.
 """
 
 import secrets
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import msgspec
 
 from streams.store.commit import Commit
 from streams.store.connection import Store
+from streams.store.group_lanes import LANES, all_lanes
 from streams.store.group_pages import GroupKeys
 from streams.store.meters import readable
 from streams.store.records import Codec
 
-_FIELD = "ledgers"
+# Format 1 has one record for all groups. A lane starts from that until it has its own.
+_FORMAT_1_FIELD = "ledgers"
+_FIELDS = [f"lane:{number}" for number in range(LANES)]
 _START = b"0-0"
-# KEYS are the deltas and their mark. ARGV is the cursor, and whether to trim though its entry is gone.
+# KEYS are the deltas and their mark. ARGV is the cursor. Where that is a break, it stays to be found.
 _TRIM = """#!lua flags=allow-oom
 local function parts(id) return string.match(id, '(%d+)-(%d+)') end
 local time, sequence = parts(ARGV[1])
 local mark_time, mark_sequence = parts(redis.call('GET', KEYS[2]) or '0-0')
 if (time ~= mark_time and time - mark_time or sequence - mark_sequence) <= 0 then return end
-if ARGV[2] == '0' and #redis.call('XRANGE', KEYS[1], ARGV[1], ARGV[1]) == 0 then return end
+if #redis.call('XRANGE', KEYS[1], ARGV[1], ARGV[1]) == 0 then return end
 redis.call('SET', KEYS[2], ARGV[1])
 redis.call('XTRIM', KEYS[1], 'MINID', time .. '-' .. (sequence + 1))
 """
+# These two leave the entry itself in Redis, as it may be megabytes.
+_HOLDS = """#!lua flags=no-writes
+return #redis.call('XRANGE', KEYS[1], ARGV[1], ARGV[1])
+"""
+_NEAREST = """#!lua flags=no-writes
+local entry = redis.call('XREVRANGE', KEYS[1], ARGV[1], '-', 'COUNT', 1)[1]
+return entry and entry[1] or redis.call('GET', KEYS[2]) or '0-0'
+"""
+
+# By shard: the id of an entry.
+Position = tuple[bytes, ...]
 
 
 class _Record(msgspec.Struct, array_like=True):
-    # Every commit changes this, so that it fails if any other came first.
-    batches: int = 0
-    counted: list[bytes] = []
+    # Every commit that steps the lane's groups changes this, so that it fails if any other came first.
+    commits: int = 0
+    counted: Position = ()
     # False in format 1, whose shards have no marks.
     marked: bool = False
+    # The wall time at which its last batch began that left no delta unread.
+    caught_up: float = 0.0
 
 
 _RECORD = Codec(_Record)
 
 
 @dataclass(slots=True)
-class Cursors:
+class Cursor:
+    lane: int
     stored: bytes | None
     record: _Record
-    # By shard: the id of the last entry that has been read.
-    read: list[bytes]
-
-    @property
-    def moved(self) -> bool:
-        return self.read != self.record.counted
 
 
-async def load_cursors(store: Store) -> Cursors:
-    stored = await store.one("HGET", GroupKeys(store.prefix).cursors, _FIELD)
-    record = readable(_RECORD, stored) or _Record(0, [_START] * len(store.shards), marked=True)
-    return Cursors(stored, record, record.counted.copy())
+def order_of(entry_id: bytes) -> tuple[int, ...]:
+    return tuple(map(int, entry_id.split(b"-")))
 
 
-def write_cursors(commit: Commit, keys: GroupKeys, cursors: Cursors) -> None:
-    record = _Record(cursors.record.batches + 1, cursors.read, cursors.record.marked)
-    commit.expect(keys.cursors, [_FIELD], [cursors.stored])
-    commit.write("HSET", keys.cursors, _FIELD, _RECORD.encode(record, cursors.stored))
+def furthest(positions: Iterable[Position]) -> Position:
+    return tuple(max(ids, key=order_of) for ids in zip(*set(positions), strict=True))
 
 
-async def fence(store: Store, commit: Commit, cursors: Cursors) -> bool:
+def hindmost(positions: Iterable[Position]) -> Position:
+    return tuple(min(ids, key=order_of) for ids in zip(*set(positions), strict=True))
+
+
+async def load_cursors(store: Store) -> list[Cursor]:
+    """Of all lanes, in order."""
+    old, *own = await store.one("HMGET", GroupKeys(store.prefix).cursors, _FORMAT_1_FIELD, *_FIELDS)
+    start = (_START,) * len(store.shards)
+    return [
+        Cursor(lane, stored, readable(_RECORD, stored or old) or _Record(0, start, marked=True))
+        for lane, stored in enumerate(own)
+    ]
+
+
+def write_cursors(commit: Commit, keys: GroupKeys, cursors: Sequence[Cursor]) -> None:
+    """It counts the commit in each record."""
+    commit.expect(keys.cursors, [_FIELDS[each.lane] for each in cursors], [each.stored for each in cursors])
+    for each in cursors:
+        each.record.commits += 1
+        commit.write("HSET", keys.cursors, _FIELDS[each.lane], _RECORD.encode(each.record, each.stored))
+
+
+async def fence(store: Store, commit: Commit, lane: int, counted: Position, read: Position) -> bool:
     """Keep a batch from counting deltas that a crash of Redis has lost, as ingest will write them again.
 
     They are in other key groups, which the commit cannot see. So a field is written in this one, and then
     they are looked for. A crash loses the latest writes: any later one that takes them takes the field.
     """
-    name, fences = secrets.token_hex(8), GroupKeys(store.prefix).fences
+    name, fences = secrets.token_hex(8), all_lanes(store.prefix)[lane].fences
     commit.expect(fences, [name], [b"1"])
     commit.write("DEL", fences)
     newest = [
-        ("XRANGE", shard.deltas, last, last)
-        for shard, old, last in zip(store.shards, cursors.record.counted, cursors.read, strict=True)
+        ("EVAL", _HOLDS, 1, shard.deltas, last)
+        for shard, old, last in zip(store.shards, counted, read, strict=True)
         if last != old
     ]
     _, *found = await store.run([("HSET", fences, name, b"1"), *newest])
     return all(found)
 
 
-async def find_break(store: Store, cursors: Cursors) -> int | None:
-    """The wall time from which deltas may be missed or counted twice. Cursors skip what is trimmed."""
-    pairs = list(zip(store.shards, cursors.record.counted, strict=True))
-    replies = await store.run(
-        command
-        for shard, cursor in pairs
-        for command in (("XRANGE", shard.deltas, cursor, cursor), ("GET", shard.trimmed))
+async def mend_breaks(store: Store, cursors: Sequence[Cursor]) -> tuple[list[Cursor], int | None]:
+    """Move each cursor that is at a break to the nearest place that its shard has.
+
+    Return those, and the wall time from which deltas may be missed or counted twice, if any may.
+    """
+    places = list({place for each in cursors for place in enumerate(each.record.counted)})
+    nearest = await store.run(
+        ("EVAL", _NEAREST, 2, store.shards[shard].deltas, store.shards[shard].trimmed, entry_id)
+        for shard, entry_id in places
     )
-    breaks = []
-    for (shard, cursor), entry, mark in zip(pairs, replies[::2], replies[1::2], strict=True):
-        if not entry and (mark := mark or _START) != cursor:
-            breaks.append(min(_parts(cursor), _parts(mark))[0] // 1000)
-            for ids in (cursors.record.counted, cursors.read):
-                ids[shard.number] = max(ids[shard.number], mark, key=_parts)
-    return min(breaks, default=None)
+    moves = {place: new for place, new in zip(places, nearest, strict=True) if new != place[1]}
+    moved, breaks = [], []
+    for cursor in cursors if moves else ():
+        old = cursor.record.counted
+        if (new := tuple(moves.get(place, place[1]) for place in enumerate(old))) != old:
+            if cursor.record.marked:
+                pairs = (pair for pair in zip(old, new, strict=True) if pair[0] != pair[1])
+                breaks += [min(map(order_of, pair))[0] // 1000 for pair in pairs]
+            cursor.record.counted, cursor.record.marked = new, True
+            moved.append(cursor)
+    return moved, min(breaks, default=None)
 
 
-async def trim_counted(store: Store, past_breaks: bool = False) -> None:
-    """A shard that has a break is left as it is, so that the break is still found."""
-    cursors = await load_cursors(store)
+async def trim_counted(store: Store) -> None:
+    """As far as all lanes have counted."""
+    counted = hindmost(each.record.counted for each in await load_cursors(store))
     await store.run(
-        ("EVAL", _TRIM, 2, shard.deltas, shard.trimmed, counted, int(past_breaks))
-        for shard, counted in zip(store.shards, cursors.read, strict=True)
-        if counted != _START
+        ("EVAL", _TRIM, 2, shard.deltas, shard.trimmed, entry_id)
+        for shard, entry_id in zip(store.shards, counted, strict=True)
+        if entry_id != _START
     )
-
-
-def _parts(entry_id: bytes) -> tuple[int, ...]:
-    return tuple(map(int, entry_id.split(b"-")))

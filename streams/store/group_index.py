@@ -12,6 +12,7 @@ from forecasting.groups.step import GroupEvents
 from streams.messages.groups import group_messages
 from streams.store.commit import Commit
 from streams.store.connection import Store
+from streams.store.group_lanes import all_lanes, publish_by_lane
 from streams.store.group_pages import BELOW, CODECS, GroupKeys, field_of
 
 
@@ -19,13 +20,11 @@ async def group_names(store: Store) -> list[str]:
     return [each.decode() for each in await store.one("ZRANGE", GroupKeys(store.prefix).names, 0, -1)]
 
 
-async def due_groups(store: Store, wall_time: float, most: int) -> tuple[list[str], bool]:
-    """The groups whose clock or tidying is due, and whether there may be more."""
+async def due_groups(store: Store, wall_time: float) -> list[str]:
+    """The groups whose clock or tidying is due."""
     keys = GroupKeys(store.prefix)
-    due = await store.run(
-        ("ZRANGEBYSCORE", key, 0, wall_time, "LIMIT", 0, most) for key in (keys.clock_due, keys.tidy_due)
-    )
-    return [group.decode() for own in due for group in own], any(len(own) == most for own in due)
+    due = await store.run(("ZRANGEBYSCORE", key, 0, wall_time) for key in (keys.clock_due, keys.tidy_due))
+    return [group.decode() for own in due for group in own]
 
 
 async def waiting_groups(store: Store) -> list[str]:
@@ -35,9 +34,9 @@ async def waiting_groups(store: Store) -> list[str]:
 
 async def groups_are_behind(store: Store) -> bool:
     """Whether any deltas wait to be counted, any group's clock to go on, or any message to be sent."""
-    keys = GroupKeys(store.prefix)
-    deltas = (("XLEN", shard.deltas) for shard in store.shards)
-    return any(await store.run([*deltas, ("ZCARD", keys.clock_due), ("XLEN", keys.outbox)]))
+    queues = [*(shard.deltas for shard in store.shards), *(lane.outbox for lane in all_lanes(store.prefix))]
+    clocks = "ZCARD", GroupKeys(store.prefix).clock_due
+    return any(await store.run([*(("XLEN", each) for each in queues), clocks]))
 
 
 def write_groups(
@@ -74,7 +73,7 @@ def write_groups(
     ):
         commit.write_many("ZADD", key, [part for group, at in due.items() if at for part in (at, group)])
         commit.write_many("ZREM", key, [group for group, at in due.items() if not at])
-    commit.publish([message for group, own in events.items() for message in group_messages(group, own)])
+    publish_by_lane(commit, {group: group_messages(group, own) for group, own in events.items()})
 
 
 def _write_pages(commit: Commit, key: str, pages: GroupPages, changed: list[Page]) -> None:

@@ -13,6 +13,7 @@ from forecasting.incidents.records import FlagCounts, Signs, ZeroCounts
 from forecasting.schedules.memory import Memory
 from forecasting.schedules.schedule import Schedule
 from streams import metrics
+from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.keys import KeyGroup
 from streams.store.records import Codec, Corrupt
@@ -45,10 +46,8 @@ T = TypeVar("T")
 class GroupKeys(KeyGroup):
     def __init__(self, prefix: str) -> None:
         super().__init__(prefix, "groups")
-        # Hash: how far each shard's deltas have been counted.
+        # Hash by lane: how far it has counted each shard's deltas.
         self.cursors = self.key("cursors")
-        # Hash: a field for each batch that has read its deltas since the last commit.
-        self.fences = self.key("fences")
         # Hash: when writes were lost, and what that has put in doubt.
         self.losses = self.key("losses")
         # Sorted sets in the order of their text: every group, and every parent joined to a child.
@@ -123,6 +122,15 @@ async def bring(store: Store, pages_of: Mapping[str, GroupPages], wanted: Mappin
     for (group, _, pages), values in zip(reads, replies, strict=True):
         for page, stored in zip(pages, values, strict=True):
             pages_of[group].loaded[page] = open_page(group, page, stored)
+
+
+async def bring_guarded(store: Store, commit: Commit, pages_of: Mapping[str, GroupPages], page: Page) -> None:
+    """Of groups that other workers may be stepping. The commit fails if one has changed that page."""
+    keys, field = [GroupKeys(store.prefix).pages(group) for group in pages_of], field_of(page)
+    replies = await store.run(("HGET", key, field) for key in keys)
+    for (group, pages), key, stored in zip(pages_of.items(), keys, replies, strict=True):
+        pages.loaded[page] = open_page(group, page, stored)
+        commit.expect(key, [field], [stored])
 
 
 async def read_groups(

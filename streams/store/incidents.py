@@ -61,12 +61,12 @@ async def known_incidents(store: Store) -> Known:
     return known
 
 
-async def due_for_symptoms(store: Store, fleet_time: int, most: int) -> tuple[list[str], float]:
+async def due_for_symptoms(store: Store, fleet_time: int) -> tuple[list[str], float]:
     """The groups to look at by now, and the wall time at which triage is due, or 0."""
     keys = GroupKeys(store.prefix)
     groups, triage_due = await store.run(
         [
-            ("ZRANGEBYSCORE", keys.signs_due, 0, fleet_time, "LIMIT", 0, most),
+            ("ZRANGEBYSCORE", keys.signs_due, 0, fleet_time),
             ("HGET", keys.incidents, _DUE_FIELD),
         ]
     )
@@ -80,8 +80,11 @@ def write_signs_due(commit: Commit, keys: GroupKeys, due: Mapping[str, int | Non
     commit.write_many("ZREM", keys.signs_due, [group for group, at in due.items() if not at])
 
 
-async def load_for_triage(store: Store) -> tuple[Symptoms, IncidentLog]:
-    symptoms, log = await store.one("HMGET", GroupKeys(store.prefix).incidents, _SYMPTOMS_FIELD, _LOG_FIELD)
+async def load_for_triage(store: Store, commit: Commit) -> tuple[Symptoms, IncidentLog]:
+    """The commit fails if another worker has added symptoms meanwhile."""
+    key = GroupKeys(store.prefix).incidents
+    symptoms, log = await store.one("HMGET", key, _SYMPTOMS_FIELD, _LOG_FIELD)
+    commit.expect(key, [_SYMPTOMS_FIELD], [symptoms])
     return readable(_SYMPTOMS, symptoms) or Symptoms(), readable(_LOG, log) or IncidentLog()
 
 

@@ -12,6 +12,7 @@ from streams.messages.schedules import schedule_message
 from streams.messages.topics import Topic
 from streams.store.commit import Commit
 from streams.store.connection import Store
+from streams.store.group_lanes import publish_by_lane
 from streams.store.group_pages import GroupKeys
 
 LATE_SECONDS = 60
@@ -27,14 +28,14 @@ class ScheduleTrouble(msgspec.Struct, frozen=True):
     missed: list[str] = []
 
 
-async def due_schedules(store: Store, wall_time: float, fleet_time: int, most: int) -> tuple[list[str], bool]:
-    """The groups to look at, and whether there may be more."""
+async def due_schedules(store: Store, wall_time: float, fleet_time: int) -> list[str]:
+    """The groups to look at. By the clock, those come first that have waited longest."""
     keys = GroupKeys(store.prefix)
     by_clock, by_readings = await store.run(
-        ("ZRANGEBYSCORE", key, 0, until, "LIMIT", 0, most)
+        ("ZRANGEBYSCORE", key, 0, until)
         for key, until in ((keys.issue_clock, wall_time), (keys.issue_readings, fleet_time))
     )
-    return [each.decode() for each in (*by_clock, *by_readings)], most in (len(by_clock), len(by_readings))
+    return [each.decode() for each in dict.fromkeys((*by_clock, *by_readings))]
 
 
 async def scheduled_below(store: Store, groups: Sequence[str]) -> dict[str, list[str]]:
@@ -79,10 +80,8 @@ def write_schedules(
             "ZADD", key, [each for group, at in own.items() if at is not None for each in (at, group)]
         )
         commit.write_many("ZREM", key, [group for group, at in own.items() if at is None])
-    commit.publish(
-        [
-            outgoing(Topic.SCHEDULES, group, schedule_message(group, schedule))
-            for group, own in issued.items()
-            for schedule in own.schedules
-        ]
-    )
+    messages = {
+        group: [outgoing(Topic.SCHEDULES, group, schedule_message(group, each)) for each in own.schedules]
+        for group, own in issued.items()
+    }
+    publish_by_lane(commit, messages)

@@ -22,7 +22,7 @@ from streams.kafka.transactions import READ_COMMITTED
 from streams.messages.topics import INGEST_TOPICS
 from streams.settings import load_settings
 from streams.store.connection import open_store
-from streams.store.group_pages import GroupKeys
+from streams.store.group_lanes import all_lanes
 
 WAIT_SECONDS = 120
 
@@ -178,7 +178,7 @@ class Service:
 
     async def _queued(self, queue):
         async with open_store(self.settings) as store:
-            key_groups = (*store.shards, store.fleet, *[GroupKeys(self.prefix)] * self._counts_groups())
+            key_groups = (*store.shards, store.fleet, *all_lanes(self.prefix) * self._counts_groups())
             return sum(await store.run(("XLEN", key_group.key(queue)) for key_group in key_groups))
 
     def export(self):

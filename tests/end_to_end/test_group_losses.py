@@ -3,7 +3,7 @@
 import pytest
 
 from streams.store.connection import open_store
-from streams.store.group_deltas import find_break, load_cursors
+from streams.store.group_deltas import load_cursors, mend_breaks
 from streams.store.keys import DEFAULT_SHARDS, shard_of
 from tests.end_to_end.test_dispatches import settled
 from tests.end_to_end.web import samples
@@ -128,6 +128,6 @@ def test_a_partial_loss_is_a_problem_until_the_totals_are_rebuilt(new_service, t
 
     async def break_found():
         async with open_store(service.settings) as store:
-            return await find_break(store, await load_cursors(store))
+            return await mend_breaks(store, await load_cursors(store))
 
-    assert service.wait_on(break_found()) is None
+    assert service.wait_on(break_found()) == ([], None)

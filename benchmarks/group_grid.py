@@ -1,0 +1,151 @@
+"""A simulated grid for `group_scale`: its groups as they stand after six weeks, and its meters' deltas."""
+
+import time
+from copy import deepcopy
+
+import numpy as np
+
+from forecasting.demand_response.reducible import reducible_load
+from forecasting.groups.changes import Terms
+from forecasting.groups.context import StepContext
+from forecasting.groups.deltas import Entries, GroupDeltas, Membership
+from forecasting.groups.offline import OfflineGroups
+from forecasting.groups.pages import STATE
+from forecasting.groups.placement import OVERALL, Placement, Site, shares_of
+from forecasting.groups.records import Kind
+from forecasting.groups.trigger_log import REDUCIBLES
+from forecasting.incidents.offline import OfflineIncidents
+from forecasting.incidents.records import SIGNS
+from forecasting.meter.calendar import DAY_SECONDS, day_at
+from streams.store.group_pages import CODECS, GroupKeys, field_of
+from streams.store.meters import DELTAS
+
+# Of one transformer. There are 25 on a feeder, and 20 feeders in a substation.
+CLASSES = {"residential": 45, "commercial": 5}
+METERS, ON_A_FEEDER, IN_A_SUBSTATION = sum(CLASSES.values()), 25, 500
+DAYS = 42
+# The last of those days has a half-hour to go.
+MIDNIGHT = int(time.time()) // DAY_SECONDS * DAY_SECONDS
+LAST_HALF_HOUR = MIDNIGHT - 1800
+USUAL_DWH, LIMIT_KW_A_METER = 2000, 0.6
+# One transformer in so many passes its limit in the last half-hour.
+OVERLOADED = 100
+# As ingest writes them at 30,000 readings a second, and as the forecast role does.
+READINGS_AN_ENTRY, FORECASTS_AN_ENTRY = 150, 64
+CHANCE = np.random.default_rng(0)
+
+
+def path_of(number):
+    return f"s{number // IN_A_SUBSTATION}/f{number // ON_A_FEEDER}/t{number}"
+
+
+def dwh(meters, count):
+    return (meters * USUAL_DWH + CHANCE.normal(0, 400 * meters**0.5, count)).astype(int).tolist()
+
+
+def book_forecasts(deltas, placement, meters, start, first=False):
+    """As in the service: yesterday's forecasts are replaced on two days, and a third day is new."""
+    day = day_at("UTC", start).day
+    for sign, length in [(-1, 96)] * (not first) + [(1, 144)]:
+        booking = deltas._book(placement, start, 30, dwh(meters, length), [meters] * length, sign, day)
+    booking.issued += meters
+    deltas._sites[placement, day, Site()] += meters
+
+
+def reducible(start):
+    days = CHANCE.gamma(2, 0.1, (7, 48))
+    return reducible_load(start, days[:3], days, days > 0.2)
+
+
+def _lived(group, transformers):
+    """The pages of `group`, which has all that is under "a/b"."""
+    groups, incidents = OfflineGroups(), OfflineIncidents()
+    terms = {group: Terms(limit_kw=LIMIT_KW_A_METER * METERS * transformers)}
+    places = [(Placement("a/b", name).key, count * transformers) for name, count in CLASSES.items()]
+    offers = [(places[0][0], f"m0-{each}", reducible(MIDNIGHT - DAY_SECONDS)) for each in range(METERS)]
+    members = [Entries([], [Membership(key, 0, count) for key, count in places])]
+    groups.step(members, StepContext(0), terms)
+    incidents.step(members, StepContext(0), 0)
+    for start in range(MIDNIGHT - DAYS * DAY_SECONDS, MIDNIGHT, DAY_SECONDS):
+        deltas, stop = GroupDeltas(), min(start + DAY_SECONDS, LAST_HALF_HOUR)
+        for key, meters in places:
+            book_forecasts(deltas, key, meters, start, first=start == MIDNIGHT - DAYS * DAY_SECONDS)
+            for at, energy in zip(range(start, stop, 1800), dwh(meters, 48), strict=False):
+                deltas.book_interval(key, at, 30, energy, meters)
+        entries = deltas.entries()
+        for booking in entries.bookings:
+            booking.largest_dwh = [3 * USUAL_DWH] * len(booking.largest_dwh)
+        groups.step([entries], StepContext(stop + 200, final=True))
+        incidents.step([entries], StepContext(stop + 200), stop)
+    groups.step([Entries([], [], offers)], StepContext(stop + 200))
+    return groups.pages[group] | {SIGNS: incidents.pages[group][SIGNS]}
+
+
+def store_groups(redis, prefix, transformers):
+    """Return the bytes of one transformer's pages. Of their loads, only the last days are stored."""
+    keys, pipeline, sizes = GroupKeys(prefix), redis.pipeline(transaction=False), []
+    shares = {share for number in range(transformers) for share in shares_of(Placement(path_of(number)).key)}
+    for depth, size in enumerate((transformers, IN_A_SUBSTATION, ON_A_FEEDER, 1)):
+        pages = deepcopy(_lived((OVERALL, "a", "a", "a/b")[depth], min(size, transformers)))
+        fields = {field_of(page): CODECS[page.kind].encode(value) for page, value in pages.items()}
+        sizes.append(sum(map(len, fields.values())))
+        state = pages[STATE]
+        state.first_block, state.blocks = state.blocks[-3], state.blocks[-3:]
+        old = [page for page in pages if page.kind == Kind.LOADS and page.number < state.first_block]
+        for page in old:
+            del fields[field_of(page)]
+        offers = pages[REDUCIBLES]
+        for group, _, parent in shares:
+            if (group != OVERALL) + group.count("/") == depth:
+                state.parent = parent
+                own = fields | {field_of(STATE): CODECS[Kind.STATE].encode(state)}
+                if depth == 3:
+                    named = {each.replace("0", group.rpartition("t")[2], 1): offers[each] for each in offers}
+                    own[field_of(REDUCIBLES)] = CODECS[Kind.REDUCIBLES].encode(named)
+                pipeline.hset(keys.pages(group), mapping=own).zadd(keys.names, {group: 0})
+                if len(pipeline) > 1000:
+                    pipeline.execute()
+    pipeline.execute()
+    return sizes[-1]
+
+
+def _meters(transformers):
+    """(placement, transformer) of each, in no order."""
+    meters = [
+        each
+        for number in range(transformers)
+        for name, count in CLASSES.items()
+        for each in [(Placement(path_of(number), name).key, number)] * count
+    ]
+    return [meters[at] for at in CHANCE.permutation(len(meters))]
+
+
+def last_half_hour(transformers):
+    """The entries of deltas from a reading of every meter."""
+    meters, entries = _meters(transformers), []
+    for first in range(0, len(meters), READINGS_AN_ENTRY):
+        deltas = GroupDeltas()
+        some = meters[first : first + READINGS_AN_ENTRY]
+        for (placement, number), energy in zip(some, dwh(1, len(some)), strict=True):
+            deltas.book_interval(placement, LAST_HALF_HOUR, 30, energy * (1 + (not number % OVERLOADED)), 1)
+        entries.append(DELTAS.encode(deltas.entries()))
+    return entries
+
+
+def midnight(transformers, last_meters):
+    """Entries for the forecasts of most meters, summed, and for the last of each transformer one by one."""
+    offer, most, last = reducible(MIDNIGHT), [], []
+    for first in range(0, transformers, FORECASTS_AN_ENTRY):
+        lots = [GroupDeltas() for _ in range(1 + last_meters)]
+        for number in range(first, min(first + FORECASTS_AN_ENTRY, transformers)):
+            homes, shops = (Placement(path_of(number), name).key for name in CLASSES)
+            book_forecasts(lots[0], homes, CLASSES["residential"] - last_meters, MIDNIGHT)
+            book_forecasts(lots[0], shops, CLASSES["commercial"], MIDNIGHT)
+            for deltas in lots[1:]:
+                book_forecasts(deltas, homes, 1, MIDNIGHT)
+            for meter in range(METERS):
+                lots[meter + 1 if meter < last_meters else 0].reducible(homes, f"m{number}-{meter}", offer)
+        summed, *singles = (DELTAS.encode(each.entries()) for each in lots)
+        most.append(summed)
+        last += singles
+    return most, last

@@ -1,0 +1,85 @@
+"""Steps some groups, and makes the commit of all that follows from it."""
+
+import asyncio
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from forecasting.demand_response.whole import News
+from forecasting.groups.changes import Change
+from forecasting.groups.context import StepContext
+from forecasting.groups.pages import STATE, GroupPages
+from forecasting.groups.placement import OVERALL
+from forecasting.groups.step import GroupEvents, step_group
+from forecasting.groups.together import Together
+from forecasting.groups.zones import groups_above, inherit_zones
+from forecasting.incidents.look import FleetTime
+from streams import metrics
+from streams.processing.incidents import look_for_symptoms, report_symptoms
+from streams.processing.offering import offer_candidates
+from streams.processing.schedules import issue_schedules, look_at_schedules
+from streams.store.commit import Commit
+from streams.store.connection import Store
+from streams.store.dispatches import book_dispatches
+from streams.store.group_index import write_groups
+from streams.store.group_pages import GroupKeys, bring
+from streams.store.schedules import write_schedules
+from streams.store.stations import StationCache
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class Turn:
+    """The work of one commit."""
+
+    # Those of all its groups. Lanes with none may go along, to keep their place in the deltas.
+    lanes: list[int]
+    changes: dict[str, Change]
+    time: FleetTime = field(default_factory=FleetTime)
+    dispatches: Mapping[str, News] = field(default_factory=dict)
+    # Whether it may name incidents, and whether it may issue schedules.
+    triages: bool = False
+    issues: bool = False
+
+
+async def step_groups(
+    store: Store, commit: Commit, turn: Turn, context: StepContext, weather: StationCache
+) -> tuple[dict[str, GroupEvents], bool]:
+    """Return their events, and whether any has more schedules to issue at once."""
+    changes, keys = turn.changes, GroupKeys(store.prefix)
+    groups = {group: GroupPages(group) for group in changes}
+    await bring(store, groups, {group: [STATE] for group in groups})
+    parents = {group: own.state.parent or OVERALL for group, own in groups.items() if own.loaded[STATE]}
+    await _inherit_zones(
+        store, {group: own for group, own in changes.items() if own.terms or group not in parents}
+    )
+
+    steps = Together({group: step_group(groups[group], own, context) for group, own in changes.items()})
+    # In a thread, so that the event loop keeps ingesting and sending heartbeats.
+    while wanted := await asyncio.to_thread(steps.advance):
+        await bring(store, groups, wanted)
+    for group, events in steps.results.items():
+        if events.failure:
+            metrics.METER_FAULTS.labels("group_raised").inc()
+            log.error("group %r has its totals, but no forecast or trigger", group, exc_info=events.failure)
+    if turn.issues:
+        issued = await issue_schedules(store, weather, groups, context)
+    else:
+        issued = await asyncio.to_thread(look_at_schedules, groups, context)
+
+    news = await look_for_symptoms(store, commit, groups, changes, context, turn.time)
+    await offer_candidates(store, commit, groups, steps.results)
+    await book_dispatches(store, commit, turn.dispatches, context.least_number)
+    await asyncio.to_thread(write_groups, commit, keys, groups, parents, steps.results)
+    await asyncio.to_thread(write_schedules, commit, keys, groups, issued)
+    # Last, since all workers write the symptoms.
+    if news or turn.triages:
+        await report_symptoms(store, commit, news, context, turn.time.now * (OVERALL in changes))
+    return steps.results, any(own.due.wall_time == context.wall_time for own in issued.values())
+
+
+async def _inherit_zones(store: Store, changes: dict[str, Change]) -> None:
+    above = {name: GroupPages(name) for group in changes for name in groups_above(group)}
+    await bring(store, above, {name: [STATE] for name in above})
+    inherit_zones(changes, {name: own.state.zone for name, own in above.items() if own.loaded[STATE]})
