@@ -187,8 +187,11 @@ def _bar(side: int, usual: Usual, seen_days: float, habits: Habits, now: int) ->
 
 def _spell(kind: Kind, habits: Habits, now: int) -> float:
     """The recent episodes of a kind, each counting for less as it ages."""
-    ages = (max(0.0, (now - each.end) / DAY_SECONDS) for each in habits.episodes if each.kind == kind)
-    return float(sum(_RAISE_KEPT_A_DAY**days for days in ages))
+    spell = 0.0
+    for each in habits.episodes:
+        if each.kind == kind:
+            spell += _RAISE_KEPT_A_DAY ** max(0.0, (now - each.end) / DAY_SECONDS)
+    return spell
 
 
 def _recurring_flat_hours(habits: Habits) -> float:

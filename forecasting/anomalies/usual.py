@@ -125,7 +125,8 @@ def _limits(
         kind, total, count = day_types[day], 0.0, 0.0
         for slot in range(slots):
             residual = (logs[day, slot] - means[kind, slot]) * observed[day, slot]
-            squares[0 if residual > 0 else 1, slot] += residual * residual
+            squares[0, slot] += residual * residual if residual > 0 else 0.0
+            squares[1, slot] += 0.0 if residual > 0 else residual * residual
             variance += residual * residual
             total += residual
             count += observed[day, slot]
@@ -174,21 +175,26 @@ def _excesses(
 
     A run that is still going is left out, or it would raise its own bar.
     """
+    slots = loads.shape[1]
+    # Worked out apart from their running sum, these take vector instructions.
+    terms = np.empty(slots)
     for side in range(2):
-        hours = (1 - 2 * side) * 24 / loads.shape[1]
+        hours = (1 - 2 * side) * 24 / slots
         shares = LOW_LOAD_SHARES if side else 1.0
         total = peak = first = second = 0.0
         for day in range(len(loads)):
             kind = day_types[day]
-            for slot in range(loads.shape[1]):
+            for slot in range(slots):
                 load, limit = loads[day, slot], limits[side, kind, slot]
-                if observed[day, slot]:
-                    size = shares * abs(load) + (2 - shares) * abs(limit) + 2 * softening
-                    total = max(0.0, total + hours * weights[side, slot] * (load - limit) / size)
-                    peak = max(peak, total)
-                    if peak > second and not total:
-                        first, second = max(first, peak), min(first, peak)
-                    peak = peak if total else 0.0
+                size = shares * abs(load) + (2 - shares) * abs(limit) + 2 * softening
+                term = hours * weights[side, slot] * (load - limit) / size
+                terms[slot] = term if observed[day, slot] else 0.0
+            for term in terms:
+                total = total + term if total + term > 0 else 0.0
+                peak = total if total > peak else peak
+                # A run that is no larger than the second may stay in `peak`, as it changes nothing.
+                if peak > second and not total:
+                    first, second, peak = max(first, peak), min(first, peak), 0.0
         excesses[side, 0], excesses[side, 1] = first, second
 
 

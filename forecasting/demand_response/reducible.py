@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from forecasting.arrays import Bools, Floats
+from forecasting.kernels import summing_kernel
 from forecasting.meter.calendar import HOUR_SECONDS
 
 # A group keeps the reducible loads of this many meters: those that rank highest at any hour of the day.
@@ -64,22 +66,57 @@ def reducible_load(
     answers: Answers | None = None,
 ) -> ReducibleLoad:
     """`mean_kwh` is the forecast, (days, slots). `loads` and `states` are the days up to it."""
-    an_hour = loads.shape[1] // 24
-    base = loads[~states]
-    base_kwh = base.sum() / len(base) if len(base) else loads.min()
-    weights = np.ones((2, len(states)))
-    for ahead in range(2):
-        weights[ahead, (len(states) + ahead) % 7 :: 7] = _SAME_WEEKDAY_WEIGHT
-    chances = (weights / weights.sum(axis=1, keepdims=True)) @ states
-    chances = chances.reshape(_HOURS, an_hour).sum(axis=1) / an_hour
-    kw = np.maximum(mean_kwh[:2] - (0 if flexible_kw else base_kwh), 0).reshape(_HOURS, an_hour).sum(axis=1)
-    if flexible_kw:
-        kw = np.minimum(kw, flexible_kw)
-        # In its base state it has only a part of that to give.
-        chances += (1 - chances) * (base_kwh * an_hour / np.maximum(kw, 1e-9)).clip(0, 1)
-    largest_kw = float(kw.max())
-    shares = _in_255ths(kw, largest_kw or 1)
-    return ReducibleLoad(start, largest_kw, _in_255ths(chances, 1), shares, bool(flexible_kw), answers)
+    hours, levels = np.zeros((2, _HOURS)), np.empty((2, _HOURS), np.uint8)
+    mean_kwh = np.ascontiguousarray(mean_kwh, np.float64)
+    largest_kw = _reduce(mean_kwh, loads, states, float(flexible_kw or 0), hours, levels)
+    both = levels.tobytes()
+    return ReducibleLoad(start, largest_kw, both[:_HOURS], both[_HOURS:], bool(flexible_kw), answers)
+
+
+@summing_kernel
+def _reduce(
+    mean_kwh: Floats,
+    loads: Floats,
+    states: Bools,
+    flexible_kw: float,
+    hours: Floats,
+    levels: NDArray[np.uint8],
+) -> float:
+    """Fill `hours` with the chances and the kW, and `levels` with those in 255ths. Return the largest kW."""
+    days, slots = loads.shape
+    an_hour = slots // 24
+    base_kwh = count = 0.0
+    for day in range(days):
+        for slot in range(slots):
+            base_kwh += 0.0 if states[day, slot] else loads[day, slot]
+            count += 0.0 if states[day, slot] else 1.0
+    base_kwh = base_kwh / count if count else np.inf
+    for day in range(0 if count else days):
+        for slot in range(slots):
+            base_kwh = min(base_kwh, loads[day, slot])
+
+    for slot in range(slots):
+        excited = 0
+        for day in range(days):
+            excited += states[day, slot]
+        for ahead in range(2):
+            weighed, weights, hour = float(excited), float(days), 24 * ahead + slot // an_hour
+            for day in range((days + ahead) % 7, days, 7):
+                weighed += (_SAME_WEEKDAY_WEIGHT - 1) * states[day, slot]
+                weights += _SAME_WEEKDAY_WEIGHT - 1
+            hours[0, hour] += weighed / (weights * an_hour)
+            hours[1, hour] += max(mean_kwh[ahead, slot] - (0.0 if flexible_kw else base_kwh), 0.0)
+    largest_kw = 0.0
+    for hour in range(_HOURS):
+        if flexible_kw:
+            hours[1, hour] = kw = min(hours[1, hour], flexible_kw)
+            # In its base state it has only a part of that to give.
+            hours[0, hour] += (1 - hours[0, hour]) * min(max(base_kwh * an_hour / max(kw, 1e-9), 0.0), 1.0)
+        largest_kw = max(largest_kw, hours[1, hour])
+    for hour in range(_HOURS):
+        levels[0, hour] = hours[0, hour] * 255 + 0.5
+        levels[1, hour] = hours[1, hour] * (255 / max(largest_kw, 1e-30)) + 0.5
+    return largest_kw
 
 
 def shortlist(reducibles: dict[str, ReducibleLoad]) -> dict[str, ReducibleLoad]:
@@ -110,7 +147,3 @@ def hours_of(reducibles: list[ReducibleLoad], start: int, end: int) -> tuple[Flo
         )
     )
     return chances, shares * np.array([reducible.largest_kw for reducible in reducibles])[:, None]
-
-
-def _in_255ths(values: Floats, whole: float) -> bytes:
-    return (values * (255 / whole) + 0.5).astype(np.uint8).tobytes()

@@ -9,12 +9,16 @@ from enum import IntEnum
 from operator import add
 
 import msgspec
+import numpy as np
 
+from forecasting.arrays import Ints
 from forecasting.demand_response.dispatch import Dispatch, Order
 from forecasting.demand_response.reducible import ReducibleLoad
 from forecasting.demand_response.settlement import Sums
 from forecasting.groups.placement import Site, Stays, placed_at
 from forecasting.meter.day import IS_COUNTED, Day
+
+_NO_CURVE = np.zeros(0, np.int64)
 
 
 class Account(IntEnum):
@@ -70,10 +74,42 @@ class Entries(msgspec.Struct, array_like=True):
         return any(msgspec.structs.astuple(self))
 
 
+class _ForecastSums:
+    """Of curves that start together. An old forecast and its successor make one booking."""
+
+    __slots__ = ("counts", "energy_dwh", "issued")
+
+    def __init__(self) -> None:
+        self.energy_dwh: Ints = _NO_CURVE
+        # By their length: the curves added, less those taken out.
+        self.counts: dict[int, int] = {}
+        self.issued = 0
+
+    def add(self, mean_dwh: Ints, sign: int) -> None:
+        longer, shorter = sign * mean_dwh, self.energy_dwh
+        if len(longer) < len(shorter):
+            longer, shorter = shorter, longer
+        if len(shorter):
+            longer[: len(shorter)] += shorter
+        self.energy_dwh = longer
+        self.counts[len(mean_dwh)] = self.counts.get(len(mean_dwh), 0) + sign
+
+    def booking(self, placement: str, start: int, minutes: int, day: int) -> Booking:
+        meters: list[int] = []
+        count = sum(self.counts.values())
+        for length, ending in sorted(self.counts.items()):
+            meters += [count] * (length - len(meters))
+            count -= ending
+        energy_dwh = self.energy_dwh.tolist()
+        return Booking(Account.FORECAST, placement, start, minutes, energy_dwh, meters, [], day, self.issued)
+
+
 class GroupDeltas:
     def __init__(self) -> None:
-        # By placement, start, minutes, length, and the forecast's day or 0.
-        self._bookings: dict[tuple[str, int, int, int, int], Booking] = {}
+        # Of loads: by placement, start, minutes and length.
+        self._bookings: dict[tuple[str, int, int, int], Booking] = {}
+        # By placement, start, minutes and day.
+        self._forecasts: dict[tuple[str, int, int, int], _ForecastSums] = {}
         self._memberships: dict[tuple[str, int], int] = {}
         self._reducibles: dict[tuple[str, str], ReducibleLoad | None] = {}
         self._zeros: dict[tuple[str, int, int], int] = {}
@@ -86,12 +122,13 @@ class GroupDeltas:
 
     def __bool__(self) -> bool:
         of_dispatches = self._dispatched or self._settled or self.orders
-        return bool(self._bookings or self._memberships or self._reducibles or self.flags or of_dispatches)
+        bookings = self._bookings or self._forecasts
+        return bool(bookings or self._memberships or self._reducibles or self.flags or of_dispatches)
 
     def book_interval(self, placement: str, start: int, minutes: int, energy_dwh: int, meters: int) -> None:
         if not energy_dwh:
             self.book_zero(placement, start, minutes, meters)
-        key = (placement, start, minutes, 1, 0)
+        key = (placement, start, minutes, 1)
         if booking := self._bookings.get(key):
             booking.energy_dwh[0] += energy_dwh
             booking.meters[0] += meters
@@ -117,11 +154,14 @@ class GroupDeltas:
                 self._lone[key] = meters + sign, energy_dwh + sign * day.net_dwh[first + second]
 
     def book_forecast(
-        self, placement: str, day: int, start: int, minutes: int, mean_dwh: list[int], sign: int, issued: int
+        self, placement: str, day: int, start: int, minutes: int, mean_dwh: Ints, sign: int, issued: int
     ) -> None:
         """Add a meter's forecast, or take it out, as a part of what the forecasts for `day` change."""
-        booking = self._book(placement, start, minutes, mean_dwh, [1] * len(mean_dwh), sign, day)
-        booking.issued += issued
+        key = placement, start, minutes, day
+        if not (sums := self._forecasts.get(key)):
+            sums = self._forecasts[key] = _ForecastSums()
+        sums.add(mean_dwh, sign)
+        sums.issued += issued
 
     def _book(
         self,
@@ -131,17 +171,15 @@ class GroupDeltas:
         energy_dwh: Sequence[int],
         meters: Sequence[int],
         sign: int,
-        day: int = 0,
     ) -> Booking:
         if sign < 0:
             energy_dwh, meters = [-each for each in energy_dwh], [-each for each in meters]
-        key = (placement, start, minutes, len(energy_dwh), day)
+        key = (placement, start, minutes, len(energy_dwh))
         if booking := self._bookings.get(key):
             booking.energy_dwh = list(map(add, booking.energy_dwh, energy_dwh))
             booking.meters = list(map(add, booking.meters, meters))
         else:
-            account = Account.FORECAST if day else Account.LOAD
-            booking = Booking(account, placement, start, minutes, list(energy_dwh), list(meters), [], day)
+            booking = Booking(Account.LOAD, placement, start, minutes, list(energy_dwh), list(meters))
             self._bookings[key] = booking
         return booking
 
@@ -194,10 +232,11 @@ class GroupDeltas:
         self._memberships[placement, since] = self._memberships.get((placement, since), 0) + change
 
     def entries(self) -> Entries:
+        forecasts = (sums.booking(*key) for key, sums in self._forecasts.items())
         return Entries(
             [
                 booking
-                for booking in self._bookings.values()
+                for booking in (*self._bookings.values(), *forecasts)
                 if any(booking.meters) or any(booking.energy_dwh) or booking.issued
             ],
             [Membership(*key, change) for key, change in self._memberships.items() if change],

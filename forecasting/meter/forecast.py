@@ -4,8 +4,10 @@ from functools import lru_cache
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from forecasting.arrays import Floats, Ints
+from forecasting.kernels import kernel
 from forecasting.meter.calendar import day_bounds, wall_slots
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.models.interface import HORIZON_DAYS, Prediction
@@ -50,6 +52,9 @@ class Forecast(msgspec.Struct, frozen=True, array_like=True):
         steps: list[float] = np.frombuffer(self.weather, "<f2").tolist()
         return [each * _WEATHER_STEPS * self.step_dwh for each in steps]
 
+    def mean_dwh(self) -> Ints:
+        return np.frombuffer(self.steps, "<i2", len(self.steps) // 8) * np.int64(self.step_dwh)
+
     def curves_dwh(self) -> Ints:
         """(4, intervals): the mean, p10, p50 and p90."""
         return np.frombuffer(self.steps, "<i2").reshape(4, -1).astype(np.int64) * self.step_dwh
@@ -60,17 +65,16 @@ class Forecast(msgspec.Struct, frozen=True, array_like=True):
 
 def forecast_from(prediction: Prediction, zone: str, day: int, revision: int) -> Forecast:
     minutes = 1440 // prediction.kwh.shape[1]
-    curves = np.array([prediction.kwh, prediction.p10, prediction.p50, prediction.p90], np.float64)
-    slots = _slots_of_horizon(zone, day, minutes)
-    curves = curves.reshape(4, -1).take(slots, axis=1) * DWH_PER_KWH
-    largest = float(np.abs(curves).max())
-    if not largest < 1e15:
-        raise ArithmeticError(f"{prediction.model} forecast a value that is not a finite load")
-    step_dwh = 1
-    while largest > step_dwh * _LARGEST_STEPS:
-        step_dwh *= 10
-    bounds = day_bounds(zone, day)
     chances, weather_kwh = prediction.excited, prediction.weather_kwh
+    curves = prediction.kwh, prediction.p10, prediction.p50, prediction.p90
+    rows = np.array((*curves, prediction.kwh if chances is None else chances), np.float64).reshape(5, -1)
+    slots = _slots_of_horizon(zone, day, minutes)
+    if rows.shape[1] < HORIZON_DAYS * 1440 // minutes:
+        raise IndexError(f"{prediction.model} forecast fewer than {HORIZON_DAYS} days")
+    steps, percents = np.empty((4, len(slots)), "<i2"), np.empty(len(slots), np.uint8)
+    if not (step_dwh := _round(rows, slots, steps, percents)):
+        raise ArithmeticError(f"{prediction.model} forecast a value that is not a finite load")
+    bounds = day_bounds(zone, day)
     return Forecast(
         day,
         bounds.start,
@@ -80,11 +84,29 @@ def forecast_from(prediction: Prediction, zone: str, day: int, revision: int) ->
         prediction.model,
         {name: round(float(weight), 7) for name, weight in prediction.weights.items()},
         step_dwh,
-        np.rint(curves / step_dwh).astype("<i2").tobytes(),
+        steps.tobytes(),
         id_covers_content=True,
-        excited=b"" if chances is None else np.rint(100 * chances.take(slots)).astype(np.uint8).tobytes(),
+        excited=b"" if chances is None else percents.tobytes(),
         weather=b"" if weather_kwh is None else _packed_weather(weather_kwh, step_dwh),
     )
+
+
+@kernel
+def _round(rows: Floats, slots: Ints, steps: NDArray[np.int16], percents: NDArray[np.uint8]) -> int:
+    """Take four curves and the chances from slots to intervals. Return the step, or 0 if there is none."""
+    step_dwh = 1
+    for row in range(4):
+        for slot in slots:
+            size_dwh = abs(rows[row, slot] * DWH_PER_KWH)
+            if not size_dwh < 1e15:
+                return 0
+            while size_dwh > step_dwh * _LARGEST_STEPS:
+                step_dwh *= 10
+    for index in range(len(slots)):
+        for row in range(4):
+            steps[row, index] = np.rint(rows[row, slots[index]] * DWH_PER_KWH / step_dwh)
+        percents[index] = np.rint(100 * rows[4, slots[index]])
+    return step_dwh
 
 
 def _packed_weather(weather_kwh: Floats, step_dwh: int) -> bytes:

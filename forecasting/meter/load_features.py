@@ -80,10 +80,14 @@ def decode_day(blob: bytes, intervals: int) -> Floats:
 
 def decode_days(blobs: Sequence[bytes], intervals: int) -> Floats:
     """(days, intervals): days of equal length, decoded in one call."""
-    days = np.empty((len(blobs), intervals))
-    padded = b"".join(blobs) + bytes(8)
+    return decode_joined(b"".join(blobs), bytes(map(len, blobs)), intervals)
+
+
+def decode_joined(joined: bytes, sizes: bytes, intervals: int) -> Floats:
+    """The same for days that follow one another in `joined`, each with its length in `sizes`."""
+    days, padded = np.empty((len(sizes), intervals)), joined + bytes(8)
     ahead = np.ndarray(len(padded) - 3, ">u4", padded, strides=(1,)).astype(np.int64)
-    _decode(ahead, np.fromiter(map(len, blobs), np.int64, len(blobs)), _MAGNITUDES, days)
+    _decode(ahead, np.frombuffer(sizes, np.uint8).astype(np.int64), _MAGNITUDES, days)
     return days
 
 

@@ -7,8 +7,10 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from forecasting.arrays import Floats
 from forecasting.meter.calendar import day_bounds
 from forecasting.meter.day import Day
+from forecasting.meter.reading import DWH_PER_KWH
 
 _TYPES = {"u1": (0, 1 << 8), "<u2": (0, 1 << 16), "<i2": (-1 << 15, 1 << 15), "<i4": (-1 << 31, 1 << 31)}
 BYTES_A_VALUE = {name: np.dtype(name).itemsize for name in (*_TYPES, "<i8")}
@@ -29,6 +31,13 @@ class PackedDay(msgspec.Struct, array_like=True, gc=False):
 
     def net_steps(self) -> NDArray[np.integer]:
         return np.frombuffer(self.net, self.dtype)
+
+    def loads_kwh(self, wanted: bytes) -> Floats:
+        """NaN where that table, such as `IS_COUNTED`, gives an interval's marks a 0."""
+        loads: Floats = self.net_steps() * float(self.step_dwh) / DWH_PER_KWH
+        if 0 in (kept := self.marks.translate(wanted)):
+            return np.where(np.frombuffer(kept, np.bool_), loads, np.nan)
+        return loads
 
 
 def pack(day: Day) -> PackedDay:

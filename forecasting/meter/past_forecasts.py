@@ -1,5 +1,8 @@
 """What a meter's latest forecasts said of their first day, at a byte a half-hour."""
 
+import struct
+from itertools import zip_longest
+
 import msgspec
 import numpy as np
 
@@ -26,10 +29,13 @@ def with_past(kept: list[PastForecast], forecast: Forecast) -> list[PastForecast
     if not forecast.first_day_intervals:
         # The zone skipped that date.
         return kept
-    mean = np.frombuffer(forecast.steps, "<i2", forecast.first_day_intervals).astype(np.int64)
-    dwh = np.add.reduceat(mean, np.arange(0, len(mean), 30 // forecast.minutes)) * forecast.step_dwh
-    lowest = int(dwh.min())
-    step = max(1, -((lowest - int(dwh.max())) // 255))
-    steps = ((dwh - lowest + step // 2) // step).astype(np.uint8).tobytes()
+    mean = struct.unpack_from(f"<{forecast.first_day_intervals}h", forecast.steps)
+    if forecast.minutes == 15:
+        mean = tuple(map(sum, zip_longest(mean[::2], mean[1::2], fillvalue=0)))
+    unit = forecast.step_dwh
+    lowest = min(mean) * unit
+    step = max(1, -((lowest - max(mean) * unit) // 255))
+    offset = step // 2 - lowest
+    steps = bytes([(each * unit + offset) // step for each in mean])
     earlier = [each for each in kept if each.start < forecast.start]
     return [*earlier, PastForecast(forecast.start, lowest, step, steps)][-KEPT_FORECASTS:]

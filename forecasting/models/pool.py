@@ -127,12 +127,13 @@ def training_due(pool: bytes | None, newest_day: int, samples_since: int) -> boo
 
 
 def train_pool(
-    samples: Sequence[bytes], previous: bytes | None = None, newest_day: int | None = None
+    samples: Sequence[bytes], previous: bytes | None = None, newest_day: int | None = None, meters: int = 0
 ) -> bytes | None:
     """The next pool, or None if there is too little to learn from. The samples' order does not matter.
 
     Pass the current pool as `previous`, to keep its generations for meters that lag. Pass the `newest_day`
-    that was given to `training_due`, to leave out what an earlier replay taught about later days.
+    that was given to `training_due`, to leave out what an earlier replay taught about later days. The
+    first training may come early in a large fleet's first day, and then only `meters` tells how large it is.
     """
     current = read_pool(previous)
     usable = sorted(
@@ -155,7 +156,10 @@ def train_pool(
     ]
     responses = fleet_responses(filter(None, map(note_in, sorted(usable, key=sample_day))))
     generations = np.array([(learned_to, weights, responses), *older][:_GENERATIONS], _GENERATION)
-    return _HEADER.pack(LAYOUT, _thinning(learned_to - days, current.one_sample_in)) + generations.tobytes()
+    one_sample_in = _thinning(learned_to - days, current.one_sample_in)
+    if not current.generations:
+        one_sample_in = max(one_sample_in, min(meters // (2 * SAMPLES_PER_DAY), _MOST_THINNING))
+    return _HEADER.pack(LAYOUT, one_sample_in) + generations.tobytes()
 
 
 def _thinning(ages: Ints, one_sample_in: int) -> int:

@@ -48,9 +48,12 @@ def _hold(
     loads: Floats, observed: Bools, states: Bools, likeness: Ints, chances: Floats, curves: Floats
 ) -> None:
     for ahead in range(HORIZON_DAYS):
+        latest = len(loads) - 1
+        while latest >= 0 and likeness[ahead, latest] != 2:
+            latest -= 1
         for slot in range(loads.shape[1]):
             weeks, least, largest = 0, np.inf, -np.inf
-            for day in range(len(loads) - 1, -1, -1):
+            for day in range(latest, -1, -1):
                 if likeness[ahead, day] == 2 and observed[day, slot]:
                     if not states[day, slot]:
                         break

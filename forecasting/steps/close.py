@@ -1,5 +1,6 @@
 """The second step: (histories, history updates) → (histories, forecasts and other events), in batches."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -208,12 +209,21 @@ def _request(
     window = window_of(history)
     if learn and mode == Mode.LIVE and history.forecast and history.forecast.day == history.last_day:
         meter.events.to_score.append((history.forecast, window[-SCORED_DAYS:].copy()))
-    seen = ~np.isnan(window)
-    if (learn and seen[-1].any()) or (not history.mixture and seen.any()):
-        history.mixture = update_mixture(history.mixture, window[-1][seen[-1]], window[seen])
+    if learn or not history.mixture:
+        newest, every = _observed_loads(window)
+        if len(newest if history.mixture else every):
+            history.mixture = update_mixture(history.mixture, newest, every)
     past = past_of(meter.meter_id, history, window, rules, stations)
     history.states = np.packbits(past.states & past.observed).tobytes()
     yield _Request(meter, history, past, mode)
+
+
+def _observed_loads(window: Floats) -> tuple[Floats, Floats]:
+    """Those of the last day, and those of all days."""
+    if not math.isnan(window.min()):
+        return window[-1], window.ravel()
+    seen = ~np.isnan(window)
+    return window[-1][seen[-1]], window[seen]
 
 
 def _outcomes(requests: list[_Request], model: Model, pool: bytes | None) -> list[Outcome | Exception]:

@@ -154,7 +154,7 @@ def book_forecast(history: History, deltas: GroupDeltas, sign: int, since: int =
     if forecast := history.forecast:
         step = 60 * forecast.minutes
         skipped = max(0, (since - forecast.start) // step, -((forecast.start - history.booked_from) // step))
-        if mean := forecast.curves_dwh()[0, skipped:].tolist():
+        if len(mean := forecast.mean_dwh()[skipped:]):
             placement, issued = history.stays[-1][1], sign if day <= forecast.day else 0
             curve = max(day, forecast.day), forecast.start + skipped * step, forecast.minutes, mean, sign
             deltas.book_forecast(placement, *curve, issued)
@@ -239,8 +239,8 @@ def _correct(history: History, correction: Correction, deltas: GroupDeltas) -> b
 def _compress(history: History, rules: Rules) -> None:
     """Replace the days that have left the exact window with their load features."""
     while history.exact and history.exact[0].day < history.first_exact_day:
-        day = unpack(history.exact.pop(0), history.zone)
-        store_older(history.older, [as_older(history, day, loads_of(day))])
+        day = history.exact.pop(0)
+        store_older(history.older, [as_older(history, day, day.loads_kwh(IS_COUNTED))])
         keep_latest(history.older, rules.history_days - EXACT_DAYS)
 
 
@@ -274,7 +274,7 @@ def loads_of(day: Day) -> Floats:
     return loads
 
 
-def as_older(history: History, day: Day, loads: Floats) -> OlderDay:
+def as_older(history: History, day: Day | PackedDay, loads: Floats) -> OlderDay:
     if history.mixture and history.minutes == day.minutes:
         threshold = threshold_kwh(history.mixture)
     else:

@@ -1,8 +1,11 @@
 """A history as the models see it: wall-clock slots, with the gaps filled."""
 
+import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -10,7 +13,7 @@ from forecasting.arrays import Bools, Floats, Ints
 from forecasting.groups.placement import placement_of
 from forecasting.meter.calendar import EXACT_DAYS, clock_shifts, day_at, day_bounds, touched_by, wall_slots
 from forecasting.meter.day import IS_OBSERVED
-from forecasting.meter.load_features import decode_days
+from forecasting.meter.load_features import decode_joined
 from forecasting.meter.older_days import OlderDay, older_days
 from forecasting.meter.packed_day import BYTES_A_VALUE, PackedDay
 from forecasting.meter.reading import DWH_PER_KWH
@@ -20,6 +23,9 @@ from forecasting.steps.history import History
 from forecasting.steps.live import Rules
 from forecasting.weather.local import local_weather
 from forecasting.weather.record import Stations
+
+_DAY, _NET, _MARKS = attrgetter("day"), attrgetter("net"), attrgetter("marks")
+_PACKING = attrgetter("dtype", "step_dwh")
 
 
 def latest_minutes(history: History) -> int:
@@ -34,30 +40,42 @@ def window_of(history: History) -> Floats:
     """(days, slots): the exact window up to the last closed day, NaN where nothing was observed."""
     slots = 1440 // history.minutes
     first_day = history.first_exact_day if history.older else history.exact[0].day
-    window = np.full((history.last_day + 1 - first_day, slots), np.nan)
+    count = history.last_day + 1 - first_day
+    days = history.exact[: bisect_right(history.exact, history.last_day, key=_DAY)]
+    if len(days) == count and len(set(map(_PACKING, days))) == 1 and _fit(days, slots):
+        return _undispatched(_decoded(days, slots), history, first_day)
+    window = np.full((count, slots), np.nan)
     # Days that fit the slots and are packed alike are decoded in one go.
     alike: dict[tuple[str, int], list[PackedDay]] = defaultdict(list)
-    for packed in history.exact:
-        if packed.day > history.last_day:
-            break
+    for packed in days:
         if len(packed.net) == slots * BYTES_A_VALUE[packed.dtype]:
             alike[packed.dtype, packed.step_dwh].append(packed)
         else:
             observed = np.frombuffer(packed.marks.translate(IS_OBSERVED), np.bool_)
             loads = np.where(observed, packed.net_steps() * (packed.step_dwh / DWH_PER_KWH), np.nan)
             window[packed.day - first_day] = _on_slots(loads, history.zone, packed.day, packed.minutes, slots)
-    for (dtype, step_dwh), days in alike.items():
-        loads = np.frombuffer(b"".join([each.net for each in days]), dtype) * (step_dwh / DWH_PER_KWH)
-        marks = b"".join([each.marks * (slots // len(each.marks)) for each in days]).translate(IS_OBSERVED)
-        if 0 in marks:
-            loads[~np.frombuffer(marks, np.bool_)] = np.nan
-        window[[each.day - first_day for each in days]] = loads.reshape(-1, slots)
+    for own in alike.values():
+        window[[each.day - first_day for each in own]] = _decoded(own, slots)
     return _undispatched(window, history, first_day)
 
 
+def _fit(days: list[PackedDay], slots: int) -> bool:
+    return set(map(len, map(_NET, days))) == {slots * BYTES_A_VALUE[days[0].dtype]}
+
+
+def _decoded(days: list[PackedDay], slots: int) -> Floats:
+    """(days, slots), of days that fit the slots and are packed alike."""
+    loads = np.frombuffer(b"".join(map(_NET, days)), days[0].dtype) * (days[0].step_dwh / DWH_PER_KWH)
+    if 0 in b"".join(map(_MARKS, days)).translate(IS_OBSERVED):
+        marks = b"".join([each.marks * (slots // len(each.marks)) for each in days])
+        loads[~np.frombuffer(marks.translate(IS_OBSERVED), np.bool_)] = np.nan
+    return loads.reshape(-1, slots)
+
+
 def _undispatched(loads: Floats, history: History, first_day: int) -> Floats:
-    for places, _ in _dispatched_slots(history, first_day, *loads.shape):
-        loads.flat[places] = np.nan
+    if history.dispatched:
+        for places, _ in _dispatched_slots(history, first_day, *loads.shape):
+            loads.flat[places] = np.nan
     return loads
 
 
@@ -85,8 +103,8 @@ def _dispatched_slots(
 def past_of(
     meter_id: str, history: History, window: Floats, rules: Rules, stations: Stations | None = None
 ) -> Past:
-    observed = ~np.isnan(window)
-    loads = window if observed.all() else _filled(window, observed, history)
+    observed, least = ~np.isnan(window), float(window.min())
+    loads = _filled(window, observed, history) if math.isnan(least) else window
     stand_ins = _with_stand_ins(loads, history) if history.dispatched else None
     threshold = threshold_kwh(history.mixture) if history.mixture else float(loads.max())
     day, station = history.last_day + 1, history.station or rules.station or ""
@@ -99,7 +117,7 @@ def past_of(
         loads > threshold,
         threshold,
         partial(older_loads, history, day - len(window), window.shape[1]),
-        exports=bool(loads.min() < 0),
+        exports=bool((least if loads is window else loads.min()) < 0),
         country=history.country or rules.country,
         meter_class=placement_of(history.stays[-1][1]).meter_class,
         changed_on=history.changed_on,
@@ -167,16 +185,19 @@ def _older_on_slots(older: OlderDay, slots: int) -> Floats:
 def older_loads(history: History, stop_day: int, slots: int, count: int) -> Floats:
     first_day = max(stop_day - count, history.older[0].first_day if history.older else stop_day)
     loads = np.full((max(0, stop_day - first_day), slots), np.nan)
-    plain = []
-    for each in older_days(history.older, first_day):
-        if each.day >= stop_day:
-            break
-        if day_bounds(each.zone, each.day).intervals(each.minutes) == slots:
-            plain.append(each)
-        else:
-            loads[each.day - first_day] = _older_on_slots(each, slots)
-    if plain:
-        loads[[each.day - first_day for each in plain]] = decode_days(
-            [each.features for each in plain], slots
-        )
+    for span in history.older:
+        if not (days := range(max(first_day, span.first_day), min(stop_day, span.stop_day))):
+            continue
+        first, stop = days.start - span.first_day, days.stop - span.first_day
+        sizes, end = span.sizes[first:stop], len(span.features) - sum(span.sizes[stop:])
+        own = loads[days.start - first_day : days.stop - first_day]
+        own[:] = decode_joined(span.features[end - sum(sizes) : end], sizes, slots)
+        for day in _days_off_slots(span.zone, span.minutes, days, slots):
+            if sizes[day - days.start]:
+                own[day - days.start] = _older_on_slots(next(older_days([span], day)), slots)
     return _undispatched(loads, history, first_day)
+
+
+@lru_cache(maxsize=1 << 10)
+def _days_off_slots(zone: str, minutes: int, days: range, slots: int) -> list[int]:
+    return [day for day in days if day_bounds(zone, day).intervals(minutes) != slots]

@@ -26,9 +26,9 @@ class PoolKeeper:
     def is_due(self, closed_day: int) -> bool:
         return training_due(self.pool, closed_day, self.samples_since)
 
-    def train_if_due(self, closed_day: int) -> None:
+    def train_if_due(self, closed_day: int, meters: int = 0) -> None:
         if self.is_due(closed_day):
-            self.pool = train_pool(list(self.samples.values()), self.pool, closed_day) or self.pool
+            self.pool = train_pool(list(self.samples.values()), self.pool, closed_day, meters) or self.pool
             self.samples_since = 0
 
 

@@ -20,16 +20,19 @@ _REST = 8
 async def teach_pool(stored: StoredPool, samples: list[bytes]) -> None:
     if not samples:
         return
-    keeper = PoolKeeper(await stored.current(), await stored.samples_at({*map(sample_place, samples)}))
+    before = await stored.samples_at({*map(sample_place, samples)})
+    keeper = PoolKeeper(await stored.current(), before.copy())
     keeper.keep(samples)
-    keeper.samples_since = await stored.add_samples(keeper.samples, len(samples))
+    new = {place: sample for place, sample in keeper.samples.items() if sample != before.get(place)}
+    keeper.samples_since = await stored.add_samples(new, len(samples))
 
     day = median_low(map(sample_day, samples))
     if keeper.is_due(day) and await stored.claim_training():
         started = time.monotonic()
         keeper.pool, keeper.samples = await stored.current(fresh=True), await stored.all_samples()
+        meters = await stored.count_meters()
         try:
-            await asyncio.to_thread(keeper.train_if_due, day)
+            await asyncio.to_thread(keeper.train_if_due, day, meters)
         except Exception:
             metrics.METER_FAULTS.labels("training_raised").inc()
             log.exception("training the pooled model failed; the last one stays in use")

@@ -8,10 +8,8 @@ from forecasting.formats import refuse_newer
 from forecasting.groups.placement import UNPLACED
 from forecasting.steps.close import Closed, Closing
 from forecasting.steps.live import HistoryUpdate
-from streams.messages.forecasts import forecast_message
-from streams.messages.outputs import outgoing
+from streams.messages.forecasts import packed_forecast
 from streams.messages.settlements import meter_settlement, settlement_outgoing
-from streams.messages.topics import Topic
 from streams.store.commit import Commit
 from streams.store.connection import Entry, Store
 from streams.store.falls import commit_falls
@@ -163,12 +161,7 @@ def write_queue_front(front: QueueFront, known: Known) -> Commit:
     commit_deltas(commit, shard, events.deltas)
     stays = {meter.meter_id: meter.history.stays for meter in meters if meter.history}
     commit_anomalies(commit, shard, events.anomalies, lambda each: stays.get(each, UNPLACED), known)
-    commit.publish(
-        [
-            outgoing(Topic.FORECASTS, meter_id, forecast_message(meter_id, forecast))
-            for meter_id, forecast in events.forecasts
-        ]
-    )
+    commit.publish([packed_forecast(*each) for each in events.forecasts])
     return commit
 
 

@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 
 from streams import metrics
+from streams.messages.forecasts import unpacked
 from streams.messages.outputs import Outgoing
 from streams.store.commit import OUTBOX_ENTRY, id_after
 from streams.store.connection import Store
@@ -88,7 +89,7 @@ async def unsent(store: Store, key_groups: Sequence[KeyGroup]) -> list[KeyGroup]
 
 def _opened(key_group: KeyGroup, entry: bytes) -> list[Outgoing]:
     try:
-        return OUTBOX_ENTRY.decode(entry)
+        return [unpacked(each) for each in OUTBOX_ENTRY.decode(entry)]
     except Corrupt as error:
         metrics.METER_FAULTS.labels("corrupt_record").inc()
         log.error("messages in %s are corrupt and cannot be sent: %s", key_group.outbox, error)

@@ -39,8 +39,11 @@ class StoredPool:
     async def add_samples(self, kept: Mapping[int, bytes], offered: int) -> int:
         """Return how many have been offered since the last training."""
         pairs = [part for pair in kept.items() for part in pair]
-        commands = [("HSET", self._samples, *pairs), ("HINCRBY", self._state, "lessons", offered)]
-        return int((await self._store.run(commands))[-1])
+        commands = [("HSET", self._samples, *pairs)] if pairs else []
+        return int((await self._store.run([*commands, ("HINCRBY", self._state, "lessons", offered)]))[-1])
+
+    async def count_meters(self) -> int:
+        return sum(await self._store.run(("HLEN", shard.live) for shard in self._store.shards))
 
     async def claim_training(self) -> bool:
         return bool(await self._store.one("SET", self._lease, 1, "NX", "PX", _LEASE_MILLISECONDS))

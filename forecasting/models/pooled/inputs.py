@@ -104,7 +104,8 @@ def inputs_for(questions: Sequence[Question]) -> Inputs:
     """All must have as many slots and as many days ahead, and each must show an observed load."""
     meters, targets, slots = len(questions), len(questions[0].days_ahead), questions[0].past.slots
     calendars = [question.calendar() for question in questions]
-    windows = windows_of([question.shown_days() for question in questions], calendars)
+    shown = [question.shown_days() for question in questions]
+    windows = windows_of(shown, calendars)
 
     weights = np.array([calendar.recent for calendar in calendars])
     days_of_type = np.vecdot(weights[:, :, Recent.TYPE_FLAT], windows.shares[:, None])
@@ -140,9 +141,8 @@ def inputs_for(questions: Sequence[Question]) -> Inputs:
     base = np.ascontiguousarray(recent[:, None, :, Recent.TYPE])
     values[:, row : FIRST_STATE_INPUT - 1], values[:, FIRST_STATE_INPUT - 1] = base @ _blur_changes(slots), 1
     states = np.zeros_like(windows.loads)
-    for own, question in zip(states, questions, strict=True):
-        shown = question.shown_days()[0][-WINDOW_DAYS:]
-        own[-len(shown) :] = shown > question.threshold_kwh
+    for own, question, (loads_kwh, _) in zip(states, questions, shown, strict=True):
+        own[-len(loads_kwh) :] = loads_kwh[-WINDOW_DAYS:] > question.threshold_kwh
     thresholds = np.array([question.threshold_kwh for question in questions]) / windows.spread_kwh
     values[:, FIRST_STATE_INPUT:] = state_inputs(
         windows,
@@ -197,6 +197,14 @@ def _fill(
             mean += recent[target, 0, slot] / slots
             least = min(least, recent[target, 0, slot])
             lately += (recent[target, 1, slot] - recent[target, 0, slot]) / slots
+        for row in range(17):
+            if row < 9:
+                curve = recent[target, row + 1]
+            else:
+                curve = bands[target, row - 9] if row < 14 else bands[targets, 2 * (row - 14)]
+            for slot in range(slots):
+                values[row, target, slot] = curve[slot] - recent[target, 0, slot]
+        per_spread = 1 / spread_kwh
         for slot in range(slots):
             base = np.float64(recent[target, 0, slot])
             long_type = long[first + 1, slot] / (counts[first + 1] + 1e-9)
@@ -204,17 +212,11 @@ def _fill(
                 recent[target, profiles - 2, slot] - base,
                 recent[target, profiles - 1, slot] - base,
             )
-            for row in range(9):
-                values[row, target, slot] = recent[target, row + 1, slot] - base
-            for row in range(5):
-                values[9 + row, target, slot] = bands[target, row, slot] - base
-            for row in range(3):
-                values[14 + row, target, slot] = bands[targets, 2 * row, slot] - base
             others = (
-                (long[first, slot] - counts[first] * long_type) / spread_kwh * weekday_share,
-                (long[first + 1, slot] / spread_kwh - counts[first + 1] * base) * type_share,
-                (long[first + 2, slot] / spread_kwh - counts[first + 2] * base) * any_share,
-                long[first + 3, slot] / spread_kwh * holiday_share,
+                (long[first, slot] - counts[first] * long_type) * per_spread * weekday_share,
+                (long[first + 1, slot] * per_spread - counts[first + 1] * base) * type_share,
+                (long[first + 2, slot] * per_spread - counts[first + 2] * base) * any_share,
+                long[first + 3, slot] * per_spread * holiday_share,
                 curves[0, slot],
                 curves[1, slot],
                 curves[2, slot] * (last_mean + lately) / 2,
@@ -240,10 +242,9 @@ def _fill(
                 counts[first] * weekday_share,
                 1 / (0.5 + days_of_type[target]),
             )
-            row = 17
-            for other in others:
-                values[row, target, slot] = other
-                row += 1
+            for index in range(len(others)):
+                values[17 + index, target, slot] = others[index]
+            row = 17 + len(others)
         for fact in facts:
             for slot in range(slots):
                 values[row, target, slot] = fact

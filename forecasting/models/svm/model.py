@@ -28,7 +28,7 @@ from forecasting.models.svm.training import LAG_DAYS, LEAST_DAYS, Days, InputRul
 
 REFIT_DAYS = 14
 # More than this many meters at once would not fit in the processor's cache.
-_METERS_AT_ONCE = 32
+_METERS_AT_ONCE = 64
 _BAND_GROWTH = np.array([[1.0], [1.03], [1.05]])
 
 
