@@ -2,8 +2,9 @@
 
 1. A burst of half-hours waits in Kafka, and is ingested at once. That gives the peak rate.
 2. The next half-hours arrive at half of that rate, while probes time the way from reading to `high` flag.
-3. The day's last readings arrive at that rate too and close every meter's day. The next day's readings
-   and the probes go on until the last forecast. A probe's flag then waits for its own meter's forecast.
+3. The day's last readings arrive within 30 s, if that rate allows, and close every meter's day. The next
+   day's readings and the probes go on until the last forecast and group forecast. Each probe ends its
+   meter's day, which so joins the back of the queue, and starts the next with a spike.
 """
 
 import argparse
@@ -11,9 +12,18 @@ import time
 from itertools import islice
 
 from benchmarks.ingest import measure
-from benchmarks.service.fleet import readings, simulate_homes, spiking, write_fleet
+from benchmarks.service.fleet import (
+    in_three_levels,
+    on_feeders,
+    readings,
+    simulate_homes,
+    spiking,
+    write_fleet,
+)
 from benchmarks.service.probes import A_SECOND, Probes
 from benchmarks.service.rig import Rig, cpu_seconds, lower_priority, peak_megabytes, servers
+from metercast.embedded.ports import HOST, free_port
+from streams.store.keys import DEFAULT_SHARDS, Shard
 
 # A small fleet sends several half-hours in steps 1 and 2, so that each is long enough to time.
 _READINGS_A_STEP = 200_000
@@ -21,25 +31,43 @@ _READINGS_A_STEP = 200_000
 _NIGHT_RATE = 1000
 
 
-def run(rig, meters, one_process):
+def seed(rig, homes, meters, groups):
+    """The append-only file is written once, at the end."""
+    started = time.monotonic()
+    rig.redis.config_set("appendonly", "no")
+    write_fleet(
+        rig.redis, rig.prefix, homes, meters, in_three_levels(meters, groups) if groups else on_feeders
+    )
+    rig.redis.config_set("appendonly", "yes")
+    busy = "aof_rewrite_in_progress", "aof_rewrite_scheduled"
+    rig.wait_while(lambda: any(map(rig.redis.info("persistence").get, busy)))
+    seconds = time.monotonic() - started
+    print(f"\nwrote {meters:,} meters in {seconds:,.0f} s: {rig.megabytes_in_redis():,.0f} MB", flush=True)
+
+
+def queue_ends(rig, kind):
+    keys = (Shard(rig.prefix, number).key(kind) for number in range(DEFAULT_SHARDS))
+    return {key: newest[0][0] for key in keys if (newest := rig.redis.xrevrange(key, count=1))}
+
+
+def run(rig, meters, options):
     step = max(2, min(23, -(-_READINGS_A_STEP // meters)))
     homes, empty = simulate_homes(open_intervals=47 - 2 * step), rig.megabytes_in_redis()
     # Each probe uses up a meter. This allows midnight 5 ms a meter.
-    spare = A_SECOND * (200 + meters // 200)
-    write_fleet(rig.redis, rig.prefix, homes, meters + spare)
-    if one_process:
-        workers = {"all roles": rig.worker("ingest", "forecast", "groups")}
+    spare = A_SECOND * (400 + meters // 200)
+    seed(rig, homes, meters + spare, options.groups)
+    if options.one_process:
+        rig.given["http"] = f"{HOST}:{free_port()}"
+        workers = {"all roles": rig.worker()}
     else:
         workers = {
             name: rig.worker(name.split()[0]) for name in ("ingest", "forecast 1", "forecast 2", "groups")
         }
-        # Seven processes share the cores, and only ingest is on the way from a reading to its flag.
+        # Seven processes share the cores, and only ingest is on the way from most readings to their flags.
         for worker in rig.processes[1:]:
             lower_priority(worker)
     rig.wait_for_queues("ledger")
-    # Writing the fleet has made Redis rewrite its file, which is no part of the burst.
-    rig.wait_while(lambda: rig.redis.info("persistence")["aof_rewrite_in_progress"])
-    print(f"\n{meters:,} meters, workers: {', '.join(workers)}", flush=True)
+    print(f"{meters:,} meters, workers: {', '.join(workers)}", flush=True)
 
     cost = measure(rig, rig.prefix, readings(homes, meters, range(step)))
     rate = cost.readings_a_second
@@ -56,15 +84,28 @@ def run(rig, meters, one_process):
     measured = workers | {"Redis": rig.redis_server, "Kafka": rig.broker}
     before, started = {name: cpu_seconds(each) for name, each in measured.items()}, time.monotonic()
     with Probes(rig, (spiking(homes, each, 2 * step + 1) for each in probe_meters)) as probes:
-        rig.produce(readings(homes, meters, [2 * step]), rate / 2)
-        next_day = readings(homes, meters, range(2 * step + 1, 2 * step + 48))
-        while rig.count("forecasts") < meters + len(probes.seconds):
-            rig.produce(islice(next_day, _NIGHT_RATE), _NIGHT_RATE)
+        last_rate = min(rate / 2, meters / options.last_seconds)
+        rig.produce(readings(homes, meters, [2 * step]), last_rate)
+        night = readings(homes, meters, range(2 * step + 1, 2 * step + 48))
+
+        def go_on_until(kind):
+            """Until all that the shards' queues of this kind hold now has been worked off."""
+            ends = queue_ends(rig, kind)
+            while any(rig.redis.xrange(key, "-", end, 1) for key, end in ends.items()):
+                rig.produce(islice(night, _NIGHT_RATE), _NIGHT_RATE)
+                for worker in rig.processes:
+                    worker.check()
+            return time.monotonic() - started
+
+        rig.wait_for_ingest()
+        forecast_seconds, seconds = go_on_until("handovers"), go_on_until("ledger")
     rig.wait_for_queues("handovers", "ledger")
-    seconds = time.monotonic() - started
     costs = {name: 1000 * (cpu_seconds(each) - before[name]) / meters for name, each in measured.items()}
     assert rig.count("forecasts") >= meters
-    print(f"midnight: {seconds:,.0f} s until the last forecast and total; reading to flag: {probes}")
+    print(
+        f"midnight, with the last readings at {last_rate:,.0f}/s: {forecast_seconds:,.0f} s until the last "
+        f"forecast, and {seconds:,.0f} s until the groups have counted it; reading to flag: {probes}"
+    )
     print(
         "ms of CPU a meter:",
         ", ".join(f"{name} {cost:.3f}" for name, cost in costs.items()),
@@ -77,12 +118,14 @@ def run(rig, meters, one_process):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--meters", type=int, nargs="+", default=[10_000, 100_000])
-    parser.add_argument("--one-process", action="store_true", help="all roles in one worker")
+    parser.add_argument("--one-process", action="store_true", help="all roles in one worker, and no nice")
+    parser.add_argument("--groups", type=int, help="put the meters in so many groups, in three levels")
+    parser.add_argument("--last-seconds", type=float, default=30, help="over which the last readings arrive")
     arguments, _ = parser.parse_known_args()
     with servers() as started:
         for meters in arguments.meters:
             with Rig(*started) as rig:
-                run(rig, meters, arguments.one_process)
+                run(rig, meters, arguments)
 
 
 if __name__ == "__main__":

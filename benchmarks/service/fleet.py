@@ -2,11 +2,11 @@
 
 import json
 import zlib
+from collections import defaultdict
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import count as numbers
 
-import msgspec
 import numpy as np
 
 from forecasting.groups.deltas import GroupDeltas
@@ -68,27 +68,43 @@ def _home_of(name):
     return zlib.crc32(name.encode()) % _HOMES
 
 
-def write_fleet(redis, prefix, homes, count):
-    """Meter n is a copy of one of the homes, on feeder n div 100, of which 100 make a substation."""
+def on_feeders(number):
+    """Meter n is on feeder n div 100, of which 100 make a substation."""
+    feeder = number // METERS_A_FEEDER
+    return f"substation-{feeder // 100}/feeder-{feeder}"
+
+
+def in_three_levels(count, groups):
+    """Paths for so many meters in about so many groups: 25 transformers a feeder, 20 feeders a substation."""
+    transformers = max(1, round(groups / (1 + 1 / 25 + 1 / 500)))
+
+    def path_of(number):
+        own = number * transformers // count
+        return f"substation-{own // 500}/feeder-{own // 25}/transformer-{own}"
+
+    return path_of
+
+
+def write_fleet(redis, prefix, homes, count, path_of=on_feeders):
+    """Each meter is a copy of one of the homes. It holds 5,000 meters at a time."""
     shards = [Shard(prefix, number) for number in range(DEFAULT_SHARDS)]
     copies = [deepcopy(meter) for meter in homes.meters]
     for first in range(0, count, 5000):
         pipeline, deltas = redis.pipeline(transaction=False), GroupDeltas()
+        pairs = defaultdict(list)
         for number in range(first, min(count, first + 5000)):
-            name, feeder = meter_id(number), number // METERS_A_FEEDER
-            meter = copies[_home_of(name)]
-            stays = [(0, Placement(f"substation-{feeder // 100}/feeder-{feeder}", "residential").key)]
-            history, shard = (
-                msgspec.structs.replace(meter.history, stays=stays),
-                shards[shard_of(name, DEFAULT_SHARDS)],
-            )
-            pipeline.hset(shard.live, name, LIVE.encode(msgspec.structs.replace(meter.live, stays=stays)))
-            pipeline.hset(shard.history, name, HISTORY.encode(history))
-            pipeline.hset(shard.day_limits, name, DAY_LIMITS.encode(meter.day_limits))
-            pipeline.zadd(shard.due, {name: homes.start + 30 * 3600})
-            pipeline.zadd(shard.meter_index, {name: 0})
-            deltas.book_membership(stays)
-            book_forecast(history, deltas, 1)
+            name = meter_id(number)
+            meter, shard = copies[_home_of(name)], shards[shard_of(name, DEFAULT_SHARDS)]
+            meter.live.stays = meter.history.stays = [(0, Placement(path_of(number), "residential").key)]
+            pairs["HSET", shard.live] += name, LIVE.encode(meter.live)
+            pairs["HSET", shard.history] += name, HISTORY.encode(meter.history)
+            pairs["HSET", shard.day_limits] += name, DAY_LIMITS.encode(meter.day_limits)
+            pairs["ZADD", shard.due] += homes.start + 30 * 3600, name
+            pairs["ZADD", shard.meter_index] += 0, name
+            deltas.book_membership(meter.live.stays)
+            book_forecast(meter.history, deltas, 1)
+        for command, own in pairs.items():
+            pipeline.execute_command(*command, *own)
         pipeline.xadd(shards[first // 5000 % DEFAULT_SHARDS].deltas, {"": DELTAS.encode(deltas.entries())})
         pipeline.execute()
 

@@ -54,5 +54,6 @@ class Probes(threading.Thread):
                 self.seconds.append(time.monotonic() - sent_at)
 
     def __str__(self):
-        median, worst = np.percentile(self.seconds, (50, 99))
-        return f"median {median:.2f} s, 99th percentile {worst:.2f} s, of {len(self.seconds):,} flags"
+        median, high, worst = np.percentile(self.seconds, (50, 99, 100))
+        times = f"median {median:.2f} s, 99th percentile {high:.2f} s, longest {worst:.2f} s"
+        return f"{times}, of {len(self.seconds):,} flags"
