@@ -53,7 +53,7 @@ class Forecast(msgspec.Struct, frozen=True, array_like=True):
         return [each * _WEATHER_STEPS * self.step_dwh for each in steps]
 
     def mean_dwh(self) -> Ints:
-        return np.frombuffer(self.steps, "<i2", len(self.steps) // 8) * np.int64(self.step_dwh)
+        return np.frombuffer(self.steps, "<i2", len(self.steps) // 8).astype(np.int64) * self.step_dwh
 
     def curves_dwh(self) -> Ints:
         """(4, intervals): the mean, p10, p50 and p90."""

@@ -65,7 +65,7 @@ def _fit(days: list[PackedDay], slots: int) -> bool:
 
 def _decoded(days: list[PackedDay], slots: int) -> Floats:
     """(days, slots), of days that fit the slots and are packed alike."""
-    loads = np.frombuffer(b"".join(map(_NET, days)), days[0].dtype) * (days[0].step_dwh / DWH_PER_KWH)
+    loads: Floats = np.frombuffer(b"".join(map(_NET, days)), days[0].dtype) * (days[0].step_dwh / DWH_PER_KWH)
     if 0 in b"".join(map(_MARKS, days)).translate(IS_OBSERVED):
         marks = b"".join([each.marks * (slots // len(each.marks)) for each in days])
         loads[~np.frombuffer(marks.translate(IS_OBSERVED), np.bool_)] = np.nan
