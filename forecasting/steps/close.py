@@ -136,6 +136,10 @@ def _walk(meter: Closing, model_name: str, rules: Rules, stations: Stations | No
             continue
         if closes:
             yield from _request(meter, history, update.mode, model_name, rules, stations, learn=True)
+        elif new_limits and update.mode == Mode.LIVE:
+            # At once, so that the limits are the same whether or not late readings wait behind this update.
+            yield from _request(meter, history, update.mode, model_name, rules, stations, learn=False)
+            amended = None
         elif changed or new_limits:
             amended = update.mode
     if meter.history and amended is not None:

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from forecasting.anomalies.detector import review, scan
 from forecasting.formats import NewerFormat
-from forecasting.steps.live import Mode
-from forecasting.steps.registration import Registration
+from forecasting.steps.live import Mode, Taken
+from forecasting.steps.registration import Registration, register_meter
+from forecasting.steps.take import take_readings
 from tests.forecasting.anomalies.watched import Watched, curve, shop, solar
 
 # Day 13 is that of a clock change in London.
@@ -135,6 +136,21 @@ def test_a_new_zone_that_leaves_the_open_day_as_it_is_leaves_its_limits():
     meter.feed(3 * curve(14)[13:], 13)
     meter.note(meter.fleet.register("m", Registration(timezone="Europe/London")))
     assert meter.meter.day_limits == day_limits
+
+
+def test_the_limits_of_a_new_zone_do_not_depend_on_late_readings_that_wait_behind_it():
+    def limits(lags):
+        meter = Watched().feed(curve(14))
+        live, rules, taken = meter.meter.live, meter.fleet.rules, Taken()
+        register_meter("m", live, Registration("America/New_York"), rules, taken)
+        if not lags:
+            meter.fleet.close(taken)
+            taken = Taken()
+        take_readings("m", live, b"", meter.readings(3 * curve(1), 12), rules, taken)
+        meter.fleet.close(taken)
+        return meter.meter.day_limits
+
+    assert limits(lags=True) == limits(lags=False)
 
 
 def test_an_episode_lasts_through_a_revised_forecast():
