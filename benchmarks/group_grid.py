@@ -8,7 +8,7 @@ import numpy as np
 from forecasting.demand_response.reducible import reducible_load
 from forecasting.groups.changes import Terms
 from forecasting.groups.context import StepContext
-from forecasting.groups.deltas import Entries, GroupDeltas, Membership
+from forecasting.groups.deltas import Account, Booking, Entries, GroupDeltas, Membership
 from forecasting.groups.offline import OfflineGroups
 from forecasting.groups.pages import STATE
 from forecasting.groups.placement import OVERALL, Placement, Site, shares_of
@@ -43,13 +43,13 @@ def dwh(meters, count):
     return (meters * USUAL_DWH + CHANCE.normal(0, 400 * meters**0.5, count)).astype(int).tolist()
 
 
-def book_forecasts(deltas, placement, meters, start, first=False):
+def book_forecasts(entries, placement, meters, start, first=False):
     """As in the service: yesterday's forecasts are replaced on two days, and a third day is new."""
-    day = day_at("UTC", start).day
-    for sign, length in [(-1, 96)] * (not first) + [(1, 144)]:
-        booking = deltas._book(placement, start, 30, dwh(meters, length), [meters] * length, sign, day)
-    booking.issued += meters
-    deltas._sites[placement, day, Site()] += meters
+    day, kept = day_at("UTC", start).day, 96 * (not first)
+    energy = [each - USUAL_DWH * meters for each in dwh(meters, kept)] + dwh(meters, 144 - kept)
+    counts = [0] * kept + [meters] * (144 - kept)
+    entries.bookings.append(Booking(Account.FORECAST, placement, start, 30, energy, counts, [], day, meters))
+    entries.sites.append((placement, day, Site(), meters))
 
 
 def reducible(start):
@@ -67,14 +67,12 @@ def _lived(group, transformers):
     groups.step(members, StepContext(0), terms)
     incidents.step(members, StepContext(0), 0)
     for start in range(MIDNIGHT - DAYS * DAY_SECONDS, MIDNIGHT, DAY_SECONDS):
-        deltas, stop = GroupDeltas(), min(start + DAY_SECONDS, LAST_HALF_HOUR)
+        entries, stop = Entries([], []), min(start + DAY_SECONDS, LAST_HALF_HOUR)
         for key, meters in places:
-            book_forecasts(deltas, key, meters, start, first=start == MIDNIGHT - DAYS * DAY_SECONDS)
-            for at, energy in zip(range(start, stop, 1800), dwh(meters, 48), strict=False):
-                deltas.book_interval(key, at, 30, energy, meters)
-        entries = deltas.entries()
-        for booking in entries.bookings:
-            booking.largest_dwh = [3 * USUAL_DWH] * len(booking.largest_dwh)
+            book_forecasts(entries, key, meters, start, first=start == MIDNIGHT - DAYS * DAY_SECONDS)
+            count = (stop - start) // 1800
+            rows = dwh(meters, count), [meters] * count, [3 * USUAL_DWH] * count
+            entries.bookings.append(Booking(Account.LOAD, key, start, 30, *rows))
         groups.step([entries], StepContext(stop + 200, final=True))
         incidents.step([entries], StepContext(stop + 200), stop)
     groups.step([Entries([], [], offers)], StepContext(stop + 200))
@@ -136,16 +134,18 @@ def midnight(transformers, last_meters):
     """Entries for the forecasts of most meters, summed, and for the last of each transformer one by one."""
     offer, most, last = reducible(MIDNIGHT), [], []
     for first in range(0, transformers, FORECASTS_AN_ENTRY):
-        lots = [GroupDeltas() for _ in range(1 + last_meters)]
+        lots = [Entries([], []) for _ in range(1 + last_meters)]
         for number in range(first, min(first + FORECASTS_AN_ENTRY, transformers)):
             homes, shops = (Placement(path_of(number), name).key for name in CLASSES)
             book_forecasts(lots[0], homes, CLASSES["residential"] - last_meters, MIDNIGHT)
             book_forecasts(lots[0], shops, CLASSES["commercial"], MIDNIGHT)
-            for deltas in lots[1:]:
-                book_forecasts(deltas, homes, 1, MIDNIGHT)
+            for entries in lots[1:]:
+                book_forecasts(entries, homes, 1, MIDNIGHT)
             for meter in range(METERS):
-                lots[meter + 1 if meter < last_meters else 0].reducible(homes, f"m{number}-{meter}", offer)
-        summed, *singles = (DELTAS.encode(each.entries()) for each in lots)
+                lots[meter + 1 if meter < last_meters else 0].reducibles.append(
+                    (homes, f"m{number}-{meter}", offer)
+                )
+        summed, *singles = map(DELTAS.encode, lots)
         most.append(summed)
         last += singles
     return most, last

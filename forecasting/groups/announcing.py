@@ -5,10 +5,13 @@ announces only the newest total and forecast.
 """
 
 from forecasting.groups.booking import Booked
+from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
 from forecasting.groups.pages import GroupPages, Paged
-from forecasting.groups.records import Kind, Latest, Page, State
+from forecasting.groups.records import Kind, Latest, Page, State, Wait
 from forecasting.groups.totals import Total, is_held_back, publish_total, total_at
+
+_FORECAST_PATIENCE_SECONDS = 900.0
 
 
 def holds_back(state: State, booked: Booked, context: StepContext) -> bool:
@@ -22,6 +25,33 @@ def days_to_announce(state: State, booked: Booked, context: StepContext) -> set[
     changed = booked.days | newest if booked.regridded else booked.days
     days = {day for day in changed if not _is_imported_day(state, day, context)}
     return days | newest if context.final else days
+
+
+def days_to_revise(
+    pages: GroupPages, days: set[int], change: Change, context: StepContext
+) -> Paged[set[int]]:
+    """Among many groups the newest day waits: for a step with nothing to book, and for its last meters.
+
+    At midnight nearly every batch changes nearly every group's forecast, and totals would wait behind them.
+    """
+    state, waiting = pages.state, pages.state.unrevised
+    days, state.unrevised = days | ({waiting.through} & {*state.issues}) if waiting else days, None
+    since = waiting.since if waiting else context.wall_time
+    urgent = context.final or change.terms or context.wall_time - since >= _FORECAST_PATIENCE_SECONDS
+    if not (context.crowded and days) or urgent or (newest := state.issues[-1]) not in days:
+        return days
+    if change.issues or change.loads or (yield from awaits_meters(pages, newest, context)):
+        state.unrevised = Wait(since, newest)
+        return days - {newest}
+    return days
+
+
+def awaits_meters(pages: GroupPages, day: int, context: StepContext) -> Paged[bool]:
+    if not context.more_coming:
+        return False
+    yield from pages.need([page := Page(Kind.ISSUE, day)])
+    issue, grid = pages.loaded[page], pages.state.grid
+    return bool(issue and issue.meters < pages.state.meters(grid.periods_of(day).start * grid.seconds))
 
 
 def announce_totals(

@@ -45,10 +45,30 @@ def add_loads(first: Ints, second: Ints) -> Ints:
     return total
 
 
-def flattened(rows: Ints) -> list[int]:
-    alike = not rows[Row.TILT_DWH].any() and all(np.array_equal(*rows[at : at + 2]) for at in (1, 3))
-    values: list[int] = rows.reshape(-1)[: _SHORT if alike else None].tolist()
+def add_column(values: list[int], index: int, column: list[int]) -> list[int]:
+    """Add one half-hour's rows to a stored block, in place if that has room for them."""
+    energy_dwh, first, second, largest_first, largest_second, tilt_dwh = column
+    if len(values) == _SHORT and (tilt_dwh or first != second or largest_first != largest_second):
+        values = unflattened(values).reshape(-1).tolist()
+    values[index] += energy_dwh
+    values[index + BLOCK_HALF_HOURS] += first
+    values[index + 2 * BLOCK_HALF_HOURS] += second
+    at = index + 3 * BLOCK_HALF_HOURS
+    values[at] = max(values[at], largest_first)
+    if len(values) > _SHORT:
+        values[at + BLOCK_HALF_HOURS] = max(values[at + BLOCK_HALF_HOURS], largest_second)
+        values[at + 2 * BLOCK_HALF_HOURS] += tilt_dwh
     return values
+
+
+def ready_to_add(values: list[int] | None) -> list[int]:
+    """A stored block, or a new one. One of format 1 whose halves differ gets its tilt now."""
+    if values is None:
+        return [0] * _SHORT
+    alike = (
+        values[BLOCK_HALF_HOURS : 2 * BLOCK_HALF_HOURS] == values[2 * BLOCK_HALF_HOURS : 3 * BLOCK_HALF_HOURS]
+    )
+    return values if alike or len(values) > _SHORT else unflattened(values).reshape(-1).tolist()
 
 
 def unflattened(values: list[int]) -> Ints:
@@ -73,8 +93,8 @@ def in_intervals(rows: Ints, minutes: int) -> Ints:
 def read_at(values: list[int], index: int, minutes: int) -> Read:
     """One period of a stored block, as `in_intervals` has it. The clock asks too often to build arrays."""
     if minutes == 30:
-        energy_dwh, first, second, *largest_dwh = values[index::BLOCK_HALF_HOURS][: Row.TILT_DWH]
-        return Read(energy_dwh, first, second, max(largest_dwh))
+        column = values[index::BLOCK_HALF_HOURS]
+        return Read(column[0], column[1], column[2], max(column[3:5]))
     half_hour, half = divmod(index, 2)
     column = values[half_hour::BLOCK_HALF_HOURS]
     energy_dwh, first, second, largest = column[:4]

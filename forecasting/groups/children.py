@@ -10,7 +10,8 @@ import numpy as np
 
 from forecasting.arrays import Ints
 from forecasting.groups.blocks import Row
-from forecasting.groups.changes import Change, issue_start
+from forecasting.groups.booking_sums import issue_start
+from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
 from forecasting.groups.missing import Absent
 from forecasting.groups.pages import GroupPages, Paged

@@ -98,7 +98,8 @@ def walk(pages: GroupPages, context: StepContext, changed: bool) -> Paged[Walk]:
         _finish(pages, expected_load, period, share >= 1, done)
         first, periods_left = False, periods_left - 1
     state = pages.state
-    wanted = state.limit_kw or state.response.open or changed or clock.corrected < clock.settled
+    watched = (state.limit_kw or state.response.open) and not state.unrevised
+    wanted = watched or changed or clock.corrected < clock.settled
     if first and wanted and state.response.recent:
         # No new period, but the forecast, the limit or the last period itself may be new.
         yield from expected_load.need(clock.settled)

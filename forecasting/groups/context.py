@@ -27,6 +27,8 @@ class StepContext:
     lost_at: int = 0
     # How far the readings of all meters have got, by the clock of their group. 0 before there are any.
     fleet_time: int = 0
+    # True if there are so many groups that revising all their forecasts takes seconds.
+    crowded: bool = False
     # The groups that other workers step have counted all that had come by this wall time.
     others_counted: float = math.inf
 

@@ -14,7 +14,8 @@ import numpy as np
 from forecasting.arrays import Floats, Ints
 from forecasting.groups.bands import ERROR_DAYS, band, error_levels, error_scale, sample_of
 from forecasting.groups.blocks import Row
-from forecasting.groups.changes import Change, issue_start
+from forecasting.groups.booking_sums import issue_start
+from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.periods import HALF_HOUR_SECONDS, Grid, quarters_of

@@ -5,7 +5,7 @@ predictions to go further. Errors are divided by their running size, so one lear
 """
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -51,11 +51,12 @@ def corrections_kwh(nowcast: Nowcast, period: int, count: int, error_kwh: float 
         inputs = _inputs_for(nowcast, period + 1)
     else:
         inputs = _after(_inputs_for(nowcast, period), error_kwh)
-    model, damping = _predictor(nowcast.weights), max(1.0, sum(nowcast.weights) / _LARGEST_GAIN)
+    # River's own prediction is this sum, at many times the cost.
+    (last, fast, slow), damping = nowcast.weights, max(1.0, sum(nowcast.weights) / _LARGEST_GAIN)
     corrections = []
     for _ in range(count):
-        corrections.append(model.predict_one(dict(enumerate(inputs))) / damping)
-        inputs = _after(inputs, corrections[-1])
+        corrections.append(predicted := (last * inputs[0] + fast * inputs[1] + slow * inputs[2]) / damping)
+        inputs = _after(inputs, predicted)
     return corrections
 
 
@@ -80,15 +81,6 @@ def _model(weights: tuple[float, ...]) -> Any:
     """River keeps nothing between calls: it takes the stored weights as its initial ones."""
     regression, optimizer, loss, initializer = _river()
     return regression(optimizer(_LEARNING_RATE), loss(), intercept_lr=0, initializer=initializer(weights))
-
-
-@lru_cache(maxsize=1024)
-def _predictor(weights: tuple[float, ...]) -> Any:
-    """Building one costs as much as forty predictions, and a group asks again with each batch of readings."""
-    model = _model(weights)
-    # River asks for its initial weights only when it learns. Inputs of zero move none of them.
-    model.learn_one(dict.fromkeys(range(len(weights)), 0.0), 0.0)
-    return model
 
 
 @cache

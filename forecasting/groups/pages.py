@@ -14,7 +14,7 @@ T = TypeVar("T")
 # Before it is resumed, each page that it yielded must be in `GroupPages.loaded`: as None if it is not stored.
 Paged = Generator[list[Page], None, T]
 
-STATE = Page(Kind.STATE)
+STATE, EXPECTED = Page(Kind.STATE), Page(Kind.EXPECTED)
 
 
 @dataclass(slots=True)
@@ -24,6 +24,7 @@ class GroupPages:
     # To be stored, or deleted if None.
     changed: set[Page] = field(default_factory=set)
     _loads: dict[int, dict[Part, Ints]] = field(default_factory=dict)
+    _read: dict[tuple[int, int], list[tuple[str, Read]]] = field(default_factory=dict)
     _issues: dict[int, dict[str, Ints]] = field(default_factory=dict)
 
     @property
@@ -32,13 +33,14 @@ class GroupPages:
         return state
 
     def need(self, pages: Iterable[Page]) -> Paged[None]:
-        if missing := [page for page in dict.fromkeys(pages) if page not in self.loaded]:
-            yield missing
+        if missing := [page for page in pages if page not in self.loaded]:
+            yield list(dict.fromkeys(missing))
 
     def load_pages(self, periods: range) -> list[Page]:
-        a_block = self.state.grid.block_periods
+        state = self.state
+        a_block = 1440 // state.minutes
         blocks = range(periods.start // a_block, (periods.stop - 1) // a_block + 1)
-        return [Page(Kind.LOADS, block) for block in blocks if block in self.state.blocks]
+        return [Page(Kind.LOADS, block) for block in blocks if block in state.blocks]
 
     def put(self, page: Page, value: Any) -> None:
         self.loaded[page] = value
@@ -46,10 +48,20 @@ class GroupPages:
 
     def read(self, period: int) -> list[tuple[str, Read]]:
         """The class and the load of each part. Empty if the period's block is not there."""
-        minutes = self.state.minutes
-        block, index = divmod(period, 1440 // minutes)
-        stored: Loads | None = self.loaded.get(Page(Kind.LOADS, block))
-        return [(name, read_at(rows, index, minutes)) for (name, _), rows in stored.parts] if stored else []
+        key = period, minutes = period, self.state.minutes
+        if (found := self._read.get(key)) is None:
+            block, index = divmod(period, 1440 // minutes)
+            if not (stored := self.loaded.get(Page(Kind.LOADS, block))):
+                return []
+            found = self._read[key] = [
+                (part[0], read_at(rows, index, minutes)) for part, rows in stored.parts
+            ]
+        return found
+
+    def forget_loads(self, block: int) -> None:
+        """Call it when that page has changed."""
+        self._loads.pop(block, None)
+        self._read.clear()
 
     def loads(self, block: int) -> dict[Part, Ints]:
         """(rows, half-hours) of each part."""

@@ -1,6 +1,7 @@
 """What is stored of a group: a small state, and pages that are read only when a step needs them."""
 
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
@@ -18,6 +19,8 @@ class Kind(StrEnum):
     # By the local day on which the forecasts start.
     ISSUE = "issue"
     ERRORS = "errors"
+    # Worked out from the issues, and dropped when they change.
+    EXPECTED = "expected"
     REDUCIBLES = "offers"
     TRIGGERS = "triggers"
     # By months since the year 0.
@@ -91,6 +94,16 @@ class Issue(msgspec.Struct, array_like=True, gc=False):
     tilts: dict[str, list[int]] = {}
     # The commonest sites of the meters that have a forecast for this day, and how many have each.
     sites: list[tuple[Site, int]] = []
+
+
+class ExpectedDay(msgspec.Struct, array_like=True, gc=False):
+    """A day's forecast, as the clock uses it. Each curve is kWh in float64, which needs no decoding."""
+
+    first_period: int
+    kwh: bytes
+    headroom_kwh: bytes
+    # With the meters that each is for.
+    classes: dict[str, tuple[bytes, float]]
 
 
 # By class ("" for all) and local day: a sample of the scaled errors of the three forecasts for that day.
@@ -169,6 +182,9 @@ class Timetable(msgspec.Struct, array_like=True, gc=False):
     kept_days: tuple[int, int] = (0, 0)
 
 
+_grid = lru_cache(maxsize=1024)(Grid)
+
+
 class State(msgspec.Struct, array_like=True, gc=False):
     # From the registry.
     timezone: str | None = None
@@ -206,10 +222,12 @@ class State(msgspec.Struct, array_like=True, gc=False):
     timetable: Timetable | None = None
     # None once it has had too many children to keep them.
     child_pages: list[Page] | None = []
+    # A day whose forecast has changed and waits to be revised, and the wall time since which it does.
+    unrevised: Wait | None = None
 
     @property
     def grid(self) -> Grid:
-        return Grid(self.zone, self.minutes)
+        return _grid(self.zone, self.minutes)
 
     def is_dispatched(self, period: int, kwh: float) -> bool:
         """Whether a recorded dispatch, or its recovery, has moved a load of that size."""
@@ -217,5 +235,9 @@ class State(msgspec.Struct, array_like=True, gc=False):
         return self.response.dispatched.disturbs(start, start + seconds, kwh * 60 / self.minutes)
 
     def meters(self, instant: int, meter_class: str = "") -> int:
-        chosen = [self.members.get(meter_class, {})] if meter_class else self.members.values()
-        return sum(change for changes in chosen for since, change in changes.items() if since <= instant)
+        total = 0
+        for changes in [self.members.get(meter_class, {})] if meter_class else self.members.values():
+            for since, change in changes.items():
+                if since <= instant:
+                    total += change
+        return total

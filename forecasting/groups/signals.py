@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Final
 
-from forecasting.groups.deltas import Account, Entries
+from forecasting.groups.deltas import Entries
 
 WHOLE_DAY_MINUTES: Final = 1440
 _QUARTER_SECONDS = 900
@@ -22,22 +22,14 @@ class Signals:
     newest: dict[int, int] = field(default_factory=dict)
 
     def add(self, other: "Signals") -> None:
+        """Its zeros and flags."""
         for quarter, change in other.zeros.items():
             self.zeros[quarter] = self.zeros.get(quarter, 0) + change
         for key, change in other.flags.items():
             self.flags[key] = self.flags.get(key, 0) + change
-        for minutes, end in other.newest.items():
-            self.newest[minutes] = max(end, self.newest.get(minutes, 0))
 
 
 def add_signals(by_placement: defaultdict[str, Signals], entries: Entries) -> None:
-    for booking in entries.bookings:
-        if booking.account == Account.LOAD and booking.meters[-1] > 0:
-            newest, count = by_placement[booking.placement].newest, len(booking.meters)
-            end = booking.start + 60 * booking.minutes * count
-            for minutes in (booking.minutes, WHOLE_DAY_MINUTES) if count > 1 else (booking.minutes,):
-                if end > newest.get(minutes, 0):
-                    newest[minutes] = end
     for placement, start, minutes, change in entries.zeros:
         zeros = by_placement[placement].zeros
         for quarter in range(start // _QUARTER_SECONDS, start // _QUARTER_SECONDS + minutes // 15):

@@ -1,20 +1,30 @@
 """The group step: (a group's pages, a change) → (its pages, events)."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from forecasting.demand_response.triggers import Trigger
-from forecasting.groups.announcing import announce_totals, days_to_announce, holds_back
+from forecasting.groups.announcing import (
+    announce_totals,
+    awaits_meters,
+    days_to_announce,
+    days_to_revise,
+    holds_back,
+)
 from forecasting.groups.booking import book_change
 from forecasting.groups.changes import Change
 from forecasting.groups.clock import PATIENCE_SECONDS, Walk, walk
 from forecasting.groups.context import StepContext
 from forecasting.groups.forecasts import GroupForecast, revise_forecasts
-from forecasting.groups.pages import STATE, GroupPages, Paged
+from forecasting.groups.pages import EXPECTED, STATE, GroupPages, Paged
 from forecasting.groups.records import State
 from forecasting.groups.risk import latest_risk
 from forecasting.groups.tidying import tidy
 from forecasting.groups.totals import Total
 from forecasting.groups.trigger_log import log_triggers
+
+# A forecast that waits for its last meters looks this often whether any are still to come.
+_LOOK_SECONDS = 30.0
 
 
 @dataclass(slots=True)
@@ -46,8 +56,10 @@ def step_group(pages: GroupPages, change: Change, context: StepContext) -> Paged
     elif holds_back(state, booked, context):
         state.importing = True
 
+    days = yield from days_to_revise(pages, days_to_announce(state, booked, context), change, context)
+    if days or change.issues or change.terms:
+        pages.put(EXPECTED, None)
     try:
-        days = days_to_announce(state, booked, context)
         events.forecasts = yield from revise_forecasts(pages, days, context)
         walked = yield from walk(pages, context, changed=booked.moves_totals or context.final)
         yield from log_triggers(pages, walked.triggers)
@@ -64,5 +76,8 @@ def step_group(pages: GroupPages, change: Change, context: StepContext) -> Paged
     if state.importing and not events.clock_due:
         # An import ends with a last step for each group that is due.
         events.clock_due = context.wall_time + PATIENCE_SECONDS
+    if state.unrevised:
+        later = yield from awaits_meters(pages, state.unrevised.through, context)
+        events.clock_due = min(events.clock_due or math.inf, context.wall_time + later * _LOOK_SECONDS)
     events.tidy_due = yield from tidy(pages, change, context)
     return events

@@ -5,7 +5,7 @@ from forecasting.groups.bands import ERROR_DAYS
 from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
 from forecasting.groups.months import fold
-from forecasting.groups.pages import GroupPages, Paged
+from forecasting.groups.pages import EXPECTED, GroupPages, Paged
 from forecasting.groups.periods import block_of_date
 from forecasting.groups.records import Errors, Kind, Page, Wait
 from forecasting.meter.calendar import DAY_SECONDS, EXACT_DAYS
@@ -64,12 +64,14 @@ def _let_go(pages: GroupPages, now: int) -> Paged[None]:
         for block, parts in detail.items():
             archive_block(pages, block, parts)
             pages.put(Page(Kind.LOADS, block), None)
+            pages.forget_loads(block)
         for changes in state.members.values():
             for since in [each for each in changes if 0 < each < state.first_block * DAY_SECONDS]:
                 changes[0] = changes.get(0, 0) + changes.pop(since)
     if issues:
         state.first_issue = issues[-1] + 1
         del state.issues[: len(issues)]
+        pages.put(EXPECTED, None)
         for day in issues:
             pages.put(Page(Kind.ISSUE, day), None)
         errors: Errors = pages.loaded[errors_page] or {}

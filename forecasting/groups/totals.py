@@ -3,12 +3,12 @@
 from bisect import insort
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import add
 
 import numpy as np
-from msgspec.structs import replace
 
 from forecasting.arrays import Ints
-from forecasting.groups.blocks import Row, add_loads, flattened, in_intervals
+from forecasting.groups.blocks import Row, add_column, add_loads, in_intervals, ready_to_add
 from forecasting.groups.packing import pack_next, unpack_next
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.periods import BLOCK_HALF_HOURS
@@ -39,26 +39,34 @@ class Total:
 
 def book_loads(pages: GroupPages, block: int, change: Mapping[Part, Ints]) -> list[int]:
     """Return the periods in which the load or the meters of any class have changed."""
-    parts = pages.loads(block)
-    for part, rows in change.items():
-        parts[part] = add_loads(parts[part], rows) if part in parts else rows
-        if not parts[part][: Row.SECOND_HALF + 1].any():
-            del parts[part]
-    page = Page(Kind.LOADS, block)
-    old: Loads | None = pages.loaded.get(page)
-    stored = [(part, flattened(rows)) for part, rows in parts.items()]
-    pages.put(page, replace(old, parts=stored) if old else Loads(stored, [0] * BLOCK_HALF_HOURS))
-    state = pages.state
+    state, page = pages.state, Page(Kind.LOADS, block)
+    loads: Loads = (block in state.blocks and pages.loaded[page]) or Loads([], [0] * BLOCK_HALF_HOURS)
     if block not in state.blocks:
         insort(state.blocks, block)
-    changes = [in_intervals(rows, state.minutes)[: Row.SECOND_HALF + 1] for rows in by_class(change).values()]
-    moved = np.count_nonzero(np.concatenate(changes), axis=0) > 0
-    starts = (block * len(moved) + np.arange(len(moved))) * state.grid.seconds
-    if state.minutes == 15 and starts[0] < state.other_interval_until:
-        # It takes both quarters to replace a message for their half-hour.
-        moved |= moved.reshape(-1, 2).any(axis=1).repeat(2) & (starts < state.other_interval_until)
-    periods: list[int] = (starts[moved] // state.grid.seconds).tolist()
-    return periods
+    parts, sums = dict(loads.parts), dict[tuple[str, int], list[int]]()
+    for part, rows in change.items():
+        values = ready_to_add(parts.get(part))
+        # Most often it is a single half-hour.
+        for index in {at % BLOCK_HALF_HOURS for at in rows.ravel().nonzero()[0].tolist()}:
+            values = add_column(values, index, column := rows[:, index].tolist())
+            before = sums.get(key := (part.meter_class, index))
+            sums[key] = list(map(add, before, column)) if before else column
+        parts[part] = values
+    loads.parts = [(part, own) for part, own in parts.items() if any(own[: 3 * BLOCK_HALF_HOURS])]
+    pages.put(page, loads)
+    pages.forget_loads(block)
+
+    moved = set()
+    for (_, index), (energy_dwh, first, second, _, _, tilt_dwh) in sums.items():
+        half_hour, earlier_dwh = block * BLOCK_HALF_HOURS + index, (energy_dwh - tilt_dwh) // 2
+        if state.minutes == 30:
+            moved.update([half_hour] * bool(energy_dwh or first or second))
+        elif any(quarters := (earlier_dwh or first, energy_dwh - earlier_dwh or second)):
+            for period, own in enumerate(quarters, 2 * half_hour):
+                # It takes both quarters to replace a message for their half-hour.
+                if own or period * state.grid.seconds < state.other_interval_until:
+                    moved.add(period)
+    return sorted(moved)
 
 
 def book_lone(pages: GroupPages, changes: list[tuple[str, int, int, int]]) -> Paged[list[int]]:

@@ -9,17 +9,16 @@ import msgspec
 from forecasting.groups.changes import Change, Terms
 from forecasting.groups.placement import OVERALL
 from forecasting.schedules.together import depth_of
-from streams import metrics
 from streams.agents.acknowledging import Acknowledging
 from streams.agents.context import Context
 from streams.agents.gap_reports import report_expired
 from streams.kafka.batch import Batch, Partition
 from streams.kafka.standing import read_standings
-from streams.messages.dead_letters import Record, dead_letter
+from streams.messages.dead_letters import Record
 from streams.messages.outputs import Outgoing
 from streams.messages.registry import decode_group, terms_of
-from streams.messages.strict_json import Rejected, check_limits, elements_of, is_array
 from streams.messages.topics import Topic
+from streams.processing.elements import take_elements
 from streams.processing.groups import GroupProcessor
 from streams.store.group_lanes import LANES, all_lanes
 from streams.store.losses import note_registry_read, read_losses
@@ -164,27 +163,13 @@ class GroupAgent:
 
 def _decode(records: list[Record]) -> tuple[dict[str, Terms], list[Outgoing]]:
     terms: dict[str, Terms] = {}
-    letters = []
 
-    def reject(record: Record, rejected: Rejected, element: int | None, payload: bytes) -> None:
-        metrics.DEAD_LETTERS.labels(rejected.reason).inc()
-        letters.append(dead_letter(record, rejected.reason, rejected.message, element, payload))
+    def take(element: bytes) -> None:
+        message = decode_group(element)
+        terms[message.group or OVERALL] = terms_of(message)
 
-    for record in records:
-        payload = record.value or b""
-        try:
-            if record.value is None and record.key:
-                # A tombstone: the group goes back to the defaults.
-                payload = msgspec.json.encode({"group": record.key.decode(errors="replace")})
-            elements = elements_of(check_limits(payload))
-        except Rejected as rejected:
-            reject(record, rejected, None, payload)
-            continue
-        in_array = is_array(payload)
-        for position, element in enumerate(elements):
-            try:
-                message = decode_group(element)
-                terms[message.group or OVERALL] = terms_of(message)
-            except Rejected as rejected:
-                reject(record, rejected, position if in_array else None, element)
-    return terms, letters
+    def erase(group: str) -> None:
+        """It goes back to the defaults."""
+        take(msgspec.json.encode({"group": group}))
+
+    return terms, [letter for record in records for letter in take_elements(record, take, erase)]

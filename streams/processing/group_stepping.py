@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from forecasting.demand_response.whole import News
 from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
-from forecasting.groups.pages import STATE, GroupPages
+from forecasting.groups.pages import EXPECTED, STATE, GroupPages
 from forecasting.groups.placement import OVERALL
+from forecasting.groups.records import Kind, Page
 from forecasting.groups.step import GroupEvents, step_group
 from forecasting.groups.together import Together
 from forecasting.groups.zones import groups_above, inherit_zones
 from forecasting.incidents.look import FleetTime
+from forecasting.incidents.records import SIGNS
 from streams import metrics
 from streams.processing.incidents import look_for_symptoms, report_symptoms
 from streams.processing.offering import offer_candidates
@@ -49,7 +51,7 @@ async def step_groups(
     """Return their events, and whether any has more schedules to issue at once."""
     changes, keys = turn.changes, GroupKeys(store.prefix)
     groups = {group: GroupPages(group) for group in changes}
-    await bring(store, groups, {group: [STATE] for group in groups})
+    await bring(store, groups, {group: _first_pages(own) for group, own in changes.items()})
     parents = {group: own.state.parent or OVERALL for group, own in groups.items() if own.loaded[STATE]}
     await _inherit_zones(
         store, {group: own for group, own in changes.items() if own.terms or group not in parents}
@@ -77,6 +79,11 @@ async def step_groups(
     if news or turn.triages:
         await report_symptoms(store, commit, news, context, turn.time.now * (OVERALL in changes))
     return steps.results, any(own.due.wall_time == context.wall_time for own in issued.values())
+
+
+def _first_pages(change: Change) -> list[Page]:
+    """A new half-hour needs no others."""
+    return [STATE, SIGNS, EXPECTED, *(Page(Kind.LOADS, block) for block in change.loads)]
 
 
 async def _inherit_zones(store: Store, changes: dict[str, Change]) -> None:

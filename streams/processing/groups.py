@@ -37,6 +37,7 @@ from streams.store.group_deltas import (
 from streams.store.group_index import due_groups
 from streams.store.group_lanes import FLEET_LANE, LANES, in_lanes, lane_of
 from streams.store.group_pages import GroupKeys
+from streams.store.group_views import count_groups
 from streams.store.imports import importing_until
 from streams.store.incidents import due_for_symptoms
 from streams.store.losses import read_losses, write_doubt
@@ -49,6 +50,8 @@ log = logging.getLogger(__name__)
 _READ_SECONDS = 2.0
 # A turn takes further lanes until it has this many.
 _GROUPS_A_TURN = 800
+# A batch steps no more groups than this just for being due. In a larger fleet, forecasts wait for such steps.
+_CROWD = 1500
 
 
 @dataclass(slots=True)
@@ -69,9 +72,9 @@ class _Batch:
     reached: Position = ()
     turns: list[Turn] = field(default_factory=list)
     lanes: Collection[int] = ()
-    # Whether it leaves deltas unread, and schedules.
+    # Whether it leaves deltas unread, and groups that are due.
     behind: bool = False
-    more_schedules: bool = False
+    more: bool = False
     damaged_at: int | None = None
     # The lanes that had groups to look at for symptoms.
     looking: Collection[int] = ()
@@ -111,7 +114,7 @@ class GroupProcessor:
             if done.committed and not batch.turns:
                 await self._end_counting(batch)
         self._batch = batch
-        return replace(done, more=done.more or bool(batch.turns) or batch.behind or batch.more_schedules)
+        return replace(done, more=done.more or bool(batch.turns) or batch.behind or batch.more)
 
     async def apply(self, changes: dict[str, Change]) -> Done:
         """Changes that come from no shard, such as the registry's, to groups of any lanes."""
@@ -141,7 +144,7 @@ class GroupProcessor:
             await read_fleet_time(store),
             await fleet_read_until(store),
         )
-        due, closing = await due_groups(store, began), await self._closing.any_wait()
+        due, closing = in_lanes(await due_groups(store, began), lanes), await self._closing.any_wait()
         seconds = max(_READ_SECONDS, self._step_seconds)
         read = await self._reader.read(counted, None if counted == ahead else ahead, seconds)
         if await self.losses.mend_breaks([cursors[lane] for lane in self.lanes]):
@@ -150,13 +153,17 @@ class GroupProcessor:
         fleet_time *= not read.more
         to_look_at, triage_due = await due_for_symptoms(store, fleet_time) if fleet_time else ([], 0)
         triages = 0 < triage_due <= time.time()
-        changes = {group: Change() for group in in_lanes([*due, *to_look_at, *[OVERALL] * triages], lanes)}
+        changes = {
+            group: Change() for group in in_lanes([*due[:_CROWD], *to_look_at, *[OVERALL] * triages], lanes)
+        }
         changes |= await asyncio.to_thread(read.summed.by_group, lambda group: lane_of(group) in lanes)
         closing = closing or (read.reached != counted and await self._closing.any_wait())
-        forecasting = await self._closing.is_at_work(closing, read.summed.has_forecasts)
+        forecasting = await self._closing.is_at_work(closing, any(own.issues for own in changes.values()))
 
         context = await self._context(read.more or forecasting, read_until)
-        batch = _Batch(context, began, counted, read.reached, lanes=lanes, behind=read.more)
+        batch = _Batch(
+            context, began, counted, read.reached, lanes=lanes, behind=read.more, more=len(due) > _CROWD
+        )
         batch.damaged_at, batch.looking = min(read.damaged_at, default=None), set(map(lane_of, to_look_at))
         fleet, self._fleet_time = FleetTime(fleet_time, self._fleet_time), max(self._fleet_time, fleet_time)
         if changes or read.reached != counted:
@@ -172,11 +179,13 @@ class GroupProcessor:
         due = await due_schedules(self.store, batch.context.wall_time, batch.context.fleet_time)
         if groups := in_lanes(due, batch.lanes):
             batch.turns = [_issuing(groups[:MOST_A_TURN])]
-            batch.more_schedules = len(groups) > MOST_A_TURN
+            batch.more |= len(groups) > MOST_A_TURN
 
     async def _context(self, more_coming: bool, fleet_time: int) -> StepContext:
-        until = await importing_until(self.store)
-        return StepContext(time.time(), self.default_zone, more_coming, until, fleet_time=fleet_time)
+        until, crowded = await importing_until(self.store), await count_groups(self.store) > _CROWD
+        return StepContext(
+            time.time(), self.default_zone, more_coming, until, fleet_time=fleet_time, crowded=crowded
+        )
 
     async def _take(self, batch: _Batch, turn: Turn) -> Done:
         """After a conflict the turn can be taken again, unless its deltas are counted or lost."""

@@ -2,18 +2,31 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import chain
 from typing import Any, TypeVar
 
 from forecasting.demand_response.reducible import ReducibleLoad
 from forecasting.demand_response.triggers import Trigger
 from forecasting.groups.pages import STATE, GroupPages, Paged
-from forecasting.groups.records import ARCHIVED, ChildRows, Errors, Issue, Kind, Loads, Month, Page, State
+from forecasting.groups.records import (
+    ARCHIVED,
+    ChildRows,
+    Errors,
+    ExpectedDay,
+    Issue,
+    Kind,
+    Loads,
+    Month,
+    Page,
+    State,
+)
 from forecasting.groups.together import Together
 from forecasting.incidents.records import FlagCounts, Signs, ZeroCounts
 from forecasting.schedules.memory import Memory
 from forecasting.schedules.schedule import Schedule
 from streams import metrics
-from streams.store.commit import Commit
+from streams.store.commit import Command, Commit
 from streams.store.connection import Store
 from streams.store.keys import KeyGroup
 from streams.store.records import Codec, Corrupt
@@ -25,6 +38,7 @@ CODECS: dict[Kind, Codec[Any]] = {
     Kind.LOADS: Codec(Loads),
     Kind.ISSUE: Codec(Issue),
     Kind.ERRORS: Codec(Errors),
+    Kind.EXPECTED: Codec(dict[int, ExpectedDay]),
     Kind.REDUCIBLES: Codec(dict[str, ReducibleLoad]),
     Kind.TRIGGERS: Codec(list[Trigger]),
     Kind.MONTH: Codec(Month),
@@ -39,6 +53,16 @@ CODECS: dict[Kind, Codec[Any]] = {
 }
 # No name holds a control character, so this one can join a parent to its child.
 BELOW = "\x1f"
+
+# A command costs the client more than a small page does. ARGV has the fields of each hash, parted by spaces.
+_READ = """#!lua flags=no-writes
+local values = {}
+for at, key in ipairs(KEYS) do
+  for field in string.gmatch(ARGV[at], '%S+') do values[#values + 1] = redis.call('HGET', key, field) end
+end
+return values
+"""
+_HASHES_A_READ = 200
 
 T = TypeVar("T")
 
@@ -87,12 +111,13 @@ class GroupKeys(KeyGroup):
 
     def hashes_of(self, group: str, pages: Iterable[Page]) -> dict[str, list[Page]]:
         hashes: dict[str, list[Page]] = {}
+        usual = self.pages(group)
         for page in pages:
-            key = self.archive(group) if page.kind in ARCHIVED else self.pages(group)
-            hashes.setdefault(key, []).append(page)
+            hashes.setdefault(self.archive(group) if page.kind in ARCHIVED else usual, []).append(page)
         return hashes
 
 
+@lru_cache(maxsize=1024)
 def field_of(page: Page) -> str:
     return f"{page.kind}:{page.number}"
 
@@ -118,10 +143,17 @@ async def bring(store: Store, pages_of: Mapping[str, GroupPages], wanted: Mappin
         for group, pages in wanted.items()
         for each in key_group.hashes_of(group, pages).items()
     ]
-    replies = await store.run(("HMGET", key, *map(field_of, pages)) for _, key, pages in reads)
-    for (group, _, pages), values in zip(reads, replies, strict=True):
-        for page, stored in zip(pages, values, strict=True):
-            pages_of[group].loaded[page] = open_page(group, page, stored)
+    lots = (reads[first : first + _HASHES_A_READ] for first in range(0, len(reads), _HASHES_A_READ))
+    values = chain.from_iterable(await store.run(map(_read_of, lots)))
+    for group, _, pages in reads:
+        loaded = pages_of[group].loaded
+        for page in pages:
+            loaded[page] = open_page(group, page, next(values))
+
+
+def _read_of(reads: list[tuple[str, str, list[Page]]]) -> Command:
+    fields = (" ".join(map(field_of, pages)) for _, _, pages in reads)
+    return "EVAL", _READ, len(reads), *(key for _, key, _ in reads), *fields
 
 
 async def bring_guarded(store: Store, commit: Commit, pages_of: Mapping[str, GroupPages], page: Page) -> None:

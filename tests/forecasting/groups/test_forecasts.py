@@ -169,3 +169,18 @@ def test_a_lagging_meters_forecasts_count_from_the_first_day_that_is_still_kept(
     pages = grid.settle().groups.pages["*"]
     assert pages[STATE].issues[0] == first
     assert {pages[Page(Kind.ISSUE, day)].meters for day in pages[STATE].issues} == {2}
+
+
+def test_among_many_groups_a_forecast_waits_for_its_last_meters_and_totals_do_not():
+    grid, busy = Grid(), {"crowded": True, "more_coming": True}
+    for meter_id, group in zip("abcd", ("whole", "whole", "short", "short"), strict=True):
+        grid.register(meter_id, group)
+    grid.send("a", START, home(0)).send("c", START, home(2)).count(**busy).count(**busy)
+    assert len(grid.loads("whole")) == 48
+    assert not grid.sent["group-forecasts"]
+
+    grid.send("b", START, home(1)).count(**busy).count(**busy)
+    assert [(each["meters"], each["revision"]) for each in grid.forecasts("whole").values()] == [(2, 0)]
+    assert not grid.forecasts("short")
+    assert [each["meters"] for each in grid.count(crowded=True).forecasts("short").values()] == [1]
+    assert len(grid.settle().loads("short")[START + 47 * HALF_HOUR]["next_kwh"]) == 8
