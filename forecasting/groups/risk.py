@@ -1,6 +1,7 @@
 """The chance that a group's load passes its limit, from its newest forecast and that forecast's band."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,13 +45,19 @@ class Risk:
         return max((each.chance for each in self.days), default=0.0)
 
 
-def latest_risk(pages: GroupPages, since: int = 0) -> Paged[Risk | None]:
-    """From the period `since` on. None if it has no limit, or no forecast."""
+def latest_risk(
+    pages: GroupPages, since: int = 0, revised: Sequence[GroupForecast] = ()
+) -> Paged[Risk | None]:
+    """From the period `since` on. None if it has no limit, or no forecast. `revised` saves summing."""
     if not (limit_kw := pages.state.limit_kw):
         return None
-    forecasts = yield from latest_forecasts(pages)
-    whole = next((each for each in forecasts if each.meter_class == ALL_CLASSES), None)
+    whole = _whole(each for each in revised if each.day == pages.state.issues[-1] and each.meters)
+    whole = whole or _whole((yield from latest_forecasts(pages)))
     return risk_of(whole, pages.state.grid, limit_kw, since) if whole else None
+
+
+def _whole(forecasts: Iterable[GroupForecast]) -> GroupForecast | None:
+    return next((each for each in forecasts if each.meter_class == ALL_CLASSES), None)
 
 
 def risk_of(forecast: GroupForecast, grid: Grid, limit_kw: float, since: int = 0) -> Risk:

@@ -65,7 +65,7 @@ def step_group(pages: GroupPages, change: Change, context: StepContext) -> Paged
         yield from log_triggers(pages, walked.triggers)
         events.triggers = walked.triggers
         if change.terms or (events.forecasts and state.limit_kw):
-            risk = yield from latest_risk(pages)
+            risk = yield from latest_risk(pages, revised=events.forecasts)
             events.chance = risk.chance if risk else 0.0
     except Exception as error:
         # One group's trouble must stop neither the others nor its own totals.
