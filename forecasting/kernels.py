@@ -1,15 +1,22 @@
 """The one place where functions become machine code."""
 
+import zlib
+from collections import namedtuple
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
+import msgspec
 import numba
+from numba.extending import register_jitable
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Nothing calls a kernel from C, and leaving that wrapper out shortens compilation.
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Counting references to each array that is passed on would cost more than the parts' own work.
+_PART_OPTIONS: dict[str, Any] = {"_nrt": False, "boundscheck": True, "error_model": "numpy"}
+_parts: list[Any] = []
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -31,3 +38,35 @@ def summing_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments,
     """
     compiled = numba.njit(**_OPTIONS, fastmath={"reassoc", "contract"})(function)
     return cast(Callable[Arguments, Result], compiled)
+
+
+def whole_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A kernel made of `kernel_part`s. It allocates nothing, and raises IndexError outside an array."""
+    compiled = numba.njit(**_OPTIONS | _PART_OPTIONS)(function)
+    return cast(Callable[Arguments, Result], compiled)
+
+
+def kernel_part(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Stays plain Python when Python calls it, and is compiled into a `whole_kernel` that calls it."""
+    register_jitable(**_PART_OPTIONS)(function)
+    _parts.append(function)
+    return function
+
+
+def parts_digest() -> int:
+    """Changes with the code of any `kernel_part` so far, and with any constant of its module."""
+    facts = {
+        repr((each.__code__.co_code, each.__code__.co_consts, each.__code__.co_names)) for each in _parts
+    } | {
+        repr((name, value))
+        for each in {each.__module__: each for each in _parts}.values()
+        for name, value in each.__globals__.items()
+        if isinstance(value, int | float | tuple)
+    }
+    return zlib.crc32(repr(sorted(facts)).encode())
+
+
+def places_in(struct: type[msgspec.Struct]) -> Any:
+    """Each field's position, by its name, as constants that compiled code can read."""
+    names = struct.__struct_fields__
+    return namedtuple(struct.__name__, names)(*range(len(names)))  # type: ignore[misc, arg-type]

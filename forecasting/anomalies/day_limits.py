@@ -54,6 +54,7 @@ _HEADERS: Final = {1: struct.Struct("<BqBB9f"), 2: struct.Struct("<BqBB14f")}
 # An interval's ceiling, floor and forecast mean, in steps. The mean's two lowest bits are these flags.
 # Then come the weights of its evidence for `high` and for `low`, which version 1 lacks.
 _ROWS: Final = {1: struct.Struct("<hhh"), 2: struct.Struct("<hhhBB")}
+HEADER_BYTES, ROW_BYTES = _HEADERS[VERSION].size, _ROWS[VERSION].size
 FULL_WEIGHT: Final = 32
 # An excess is relative to the load plus the limit. Under a floor the load has this many of those two shares,
 # so that a fifth of the usual load counts for much more than half of it.

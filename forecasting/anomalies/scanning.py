@@ -1,4 +1,4 @@
-"""Checks each reading against the day limits. This runs at ingest, so it is plain Python with few calls.
+"""Checks each reading against the day limits. `steps/ordinary/checking.py` does the same, short of episodes.
 
 `high` and `low` are cumulative sums (Page, 1954) of each reading's relative excess over its limit, which
 weighs more at times of day when the meter is steady.
@@ -21,6 +21,7 @@ from forecasting.anomalies.day_limits import (
 )
 from forecasting.anomalies.runs import Episode, Progress, Run, decode_progress, encode_progress
 from forecasting.anomalies.sentences import closing, opening
+from forecasting.kernels import kernel_part
 from forecasting.meter.calendar import HOUR_SECONDS
 from forecasting.meter.day import IS_OBSERVED, Day
 from forecasting.meter.reading import DWH_PER_KWH, ESTIMATED, HALVES, PRESENT, spread
@@ -35,9 +36,9 @@ _PAST_PEAK_WEIGHT: Final = 2.1
 _UNDER_BASE: Final = 0.65
 _LARGE_IDLE_DWH: Final = 100 * DWH_PER_KWH
 # Evidence from before a longer gap is dropped. An open episode lasts through any gap.
-_LONGEST_GAP_SECONDS: Final = 6 * HOUR_SECONDS
+LONGEST_GAP_SECONDS: Final = 6 * HOUR_SECONDS
 # Sums of fractions fall just short of 1.
-_ENOUGH: Final = 0.9999
+ENOUGH: Final = 0.9999
 # Such readings repeat because they were spread evenly, not because the meter is stuck.
 _SPREAD: Final = ESTIMATED | HALVES
 _HIGH, _LOW, _FLATLINE = Kind.HIGH, Kind.LOW, Kind.FLATLINE
@@ -79,7 +80,7 @@ def scan(day_limits: bytes, progress: bytes, day: Day, anomalies: list[Anomaly],
             state.level_dwh = level
             if flat and level != before:
                 flat = _end(_FLATLINE, flat, state, anomalies)
-            evidence = _flat_evidence(limits, level, before, mean, marks[index])
+            evidence = flat_evidence(limits, level, before, mean, marks[index])
             if flat or evidence:
                 # A stuck value began with the reading that it repeats.
                 flat = flat or (Run(start - seconds, start, load, expected) if level else Run(start, start))
@@ -87,13 +88,11 @@ def scan(day_limits: bytes, progress: bytes, day: Day, anomalies: list[Anomaly],
                 if low and flat and flat.end:
                     low = _end(_LOW, low, state, anomalies, "Then the readings went flat.")
         if high is not None or (load > ceiling and limits.high_gain):
-            evidence = _high_evidence(limits, load, ceiling, high_weight, flat is not None)
+            evidence = high_evidence(limits, load, ceiling, high_weight, flat is not None)
             high = _add(_HIGH, high, evidence, reading, limits.large_high_dwh, state, anomalies)
         if (low is not None or (load < floor and limits.low_gain)) and level and flat is None:
-            evidence = _low_evidence(limits, load, floor, low_weight)
-            under_base = (
-                (low and low.under_base) or load < _UNDER_BASE * limits.base_dwh or limits.base_dwh <= 0
-            )
+            evidence = low_evidence(limits, load, floor, low_weight)
+            under_base = (low and low.under_base) or is_under_base(limits, load)
             large_dwh = limits.large_low_dwh if under_base else max(limits.large_low_dwh, _LARGE_IDLE_DWH)
             if low := _add(_LOW, low, evidence, reading, large_dwh, state, anomalies):
                 low.under_base = under_base
@@ -103,7 +102,8 @@ def scan(day_limits: bytes, progress: bytes, day: Day, anomalies: list[Anomaly],
     return encode_progress(state)
 
 
-def _flat_evidence(limits: Header, level_dwh: int, before_dwh: int | None, flags: int, marks: int) -> float:
+@kernel_part
+def flat_evidence(limits: Header, level_dwh: int, before_dwh: int | None, flags: int, marks: int) -> float:
     """A zero or a repeat counts, unless it is usual at this time of day."""
     if not level_dwh:
         return 0.0 if flags & ZERO_IS_USUAL else limits.zero_gain
@@ -111,7 +111,8 @@ def _flat_evidence(limits: Header, level_dwh: int, before_dwh: int | None, flags
     return limits.stuck_gain if is_stuck else 0.0
 
 
-def _high_evidence(limits: Header, load_dwh: int, ceiling_dwh: int, weight: int, is_flat: bool) -> float:
+@kernel_part
+def high_evidence(limits: Header, load_dwh: int, ceiling_dwh: int, weight: int, is_flat: bool) -> float:
     """A spike is enough by itself. A flat load counts only if it would be high at any time of the day."""
     size_dwh = abs(load_dwh) + abs(ceiling_dwh) + limits.softening_dwh
     excess = (load_dwh - ceiling_dwh) / size_dwh * weight / FULL_WEIGHT
@@ -121,15 +122,22 @@ def _high_evidence(limits: Header, load_dwh: int, ceiling_dwh: int, weight: int,
         return 1.0
     if is_flat and load_dwh <= limits.top_dwh:
         return 0.0
-    if (past_dwh := load_dwh - limits.near_peak_dwh) > 0:
+    past_dwh = load_dwh - limits.near_peak_dwh
+    if past_dwh > 0:
         excess += _PAST_PEAK_WEIGHT * past_dwh / (limits.near_peak_dwh + limits.softening_dwh / 2)
     return min(limits.high_gain * excess, limits.minutes / _SHORTEST_HIGH_MINUTES)
 
 
-def _low_evidence(limits: Header, load_dwh: int, floor_dwh: int, weight: int) -> float:
+@kernel_part
+def low_evidence(limits: Header, load_dwh: int, floor_dwh: int, weight: int) -> float:
     size_dwh = LOW_LOAD_SHARES * abs(load_dwh) + (2 - LOW_LOAD_SHARES) * abs(floor_dwh) + limits.softening_dwh
     excess = (floor_dwh - load_dwh) / size_dwh * weight / FULL_WEIGHT
     return min(limits.low_gain * excess, limits.minutes / _SHORTEST_LOW_MINUTES)
+
+
+@kernel_part
+def is_under_base(limits: Header, load_dwh: int) -> bool:
+    return load_dwh < _UNDER_BASE * limits.base_dwh or limits.base_dwh <= 0
 
 
 def _add(
@@ -143,7 +151,7 @@ def _add(
 ) -> Run | None:
     """Add the reading that ends at `state.until`, and return the run if it goes on."""
     start, load_dwh, expected_dwh = reading
-    if run is None or (start - run.seen > _LONGEST_GAP_SECONDS and not run.end):
+    if run is None or (start - run.seen > LONGEST_GAP_SECONDS and not run.end):
         run = Run(start, start)
     evidence += run.evidence
     if evidence <= 0.0:
@@ -151,7 +159,7 @@ def _add(
     run.seen = state.until
     run.total_dwh += load_dwh
     run.total_expected_dwh += expected_dwh
-    if evidence < _ENOUGH:
+    if evidence < ENOUGH:
         run.evidence = evidence
         return run
     run.evidence, run.end = 1.0, run.seen
