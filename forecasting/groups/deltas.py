@@ -104,6 +104,10 @@ class _ForecastSums:
         return Booking(Account.FORECAST, placement, start, minutes, energy_dwh, meters, [], day, self.issued)
 
 
+# One meter's first reading of an interval: (placement, start, minutes, dWh, and its change to `lone`).
+NewLoad = tuple[str, int, int, int, int, int]
+
+
 class GroupDeltas:
     def __init__(self) -> None:
         # Of loads: by placement, start, minutes and length.
@@ -138,6 +142,13 @@ class GroupDeltas:
             self._bookings[key] = Booking(
                 Account.LOAD, placement, start, minutes, [energy_dwh], [meters], [energy_dwh]
             )
+
+    def book_new(self, loads: list[NewLoad]) -> None:
+        for placement, start, minutes, energy_dwh, lone, lone_dwh in loads:
+            self.book_interval(placement, start, minutes, energy_dwh, 1)
+            if lone:
+                before = self._lone.get(key := (placement, start - start % 1800), (0, 0))
+                self._lone[key] = before[0] + lone, before[1] + lone_dwh
 
     def book_zero(self, placement: str, start: int, minutes: int, meters: int) -> None:
         self._zeros[placement, start, minutes] = self._zeros.get((placement, start, minutes), 0) + meters

@@ -17,6 +17,7 @@ from streams.processing.accounting import Accounting
 from streams.processing.arrivals import Arrivals, decode_reading_records, decode_registry_records
 from streams.processing.dispatching import route_dispatches, take_dispatches
 from streams.processing.fleet_time import SharedClock
+from streams.processing.kernel import Kernel
 from streams.processing.taking import Taking, take_arrivals, take_fleet_time
 from streams.processing.weather import decode_weather_records, settled_for_all, take_weather
 from streams.rules import rules_of
@@ -49,6 +50,7 @@ class IngestAgent:
         self._fleet = SharedClock(self.store, self.rules, list(self._minutes_of))
         url = context.settings.schema_registry
         self._schemas = SchemaRegistry(context.settings, url.get_secret_value()) if url else None
+        self._kernel = Kernel()
         self._decoded: tuple[Batch, Arrivals] | None = None
         self._sweep_after = self._check_after = self._urgent_until = 0.0
         self._fleet_time = 0
@@ -74,7 +76,8 @@ class IngestAgent:
         accounting = Accounting(batch, arrivals)
         settled = await settled_for_all(self.store, self._fleet_time) if arrivals.weather else 0
         while taking.pending:
-            shards = await taking.load(_SHARDS_A_DISPATCH_STEP if arrivals.orders else None)
+            most = _SHARDS_A_DISPATCH_STEP if arrivals.orders else None
+            shards = await taking.load(most, arrivals.readings if self._kernel.is_ready(arrivals) else None)
             await accounting.load(self.store, shards)
             for shard in shards:
                 if arrivals.weather:

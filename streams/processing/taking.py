@@ -5,11 +5,14 @@ import logging
 import random
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
+from operator import attrgetter
 
 from forecasting.formats import NewerFormat
+from forecasting.groups.deltas import NewLoad
 from forecasting.meter.reading import Reading
 from forecasting.steps.live import Live, Rules, Taken
+from forecasting.steps.ordinary.batch import take_ordinary
 from forecasting.steps.registration import register_meter
 from forecasting.steps.take import pass_time, take_readings
 from streams import metrics
@@ -19,9 +22,11 @@ from streams.store.applied import Marks
 from streams.store.connection import Store
 from streams.store.incidents import Known, known_incidents
 from streams.store.keys import KeyGroup
-from streams.store.live_records import LiveShard, load_live_shards, write_live_shard
+from streams.store.live_records import LiveShard, load_shards, unpack_shard, write_live_shard
 
 log = logging.getLogger(__name__)
+
+_ORIGIN = attrgetter("origin")
 
 
 @dataclass(slots=True)
@@ -37,10 +42,22 @@ class Taking:
     events: dict[int, Taken] = field(default_factory=dict)
     to_publish: list[KeyGroup] = field(default_factory=list)
 
-    async def load(self, most: int | None = None) -> list[LiveShard]:
-        return await load_live_shards(
-            self.store, dict(islice(self.pending.items(), most)), self.rules, self.marks
-        )
+    async def load(
+        self, most: int | None = None, readings: Mapping[int, Mapping[str, list[Reading]]] | None = None
+    ) -> list[LiveShard]:
+        """Given the pending meters' `readings`, it takes the ordinary ones, and unpacks only the rest."""
+        shards = []
+        for packed in await load_shards(self.store, dict(islice(self.pending.items(), most)), self.marks):
+            loads: list[NewLoad] = []
+            own = readings.get(packed.shard.number) if readings else None
+            if own and not (self.marks and self.marks.cover_any(packed.stored_marks)):
+                lives, loads = take_ordinary(
+                    packed.current_lives(), packed.day_limits, [*own.values()], self.rules
+                )
+                packed.replace(lives)
+            shards.append(loaded := await unpack_shard(self.store, packed, self.rules))
+            loaded.ordinary = loads
+        return shards
 
     async def commit(self, shards: list[LiveShard]) -> None:
         flagged = any(each.taken.anomalies for each in shards)
@@ -63,6 +80,9 @@ def take_arrivals(loaded: LiveShard, arrivals: Arrivals, marks: Marks) -> dict[i
     outcomes = dict(arrivals.outcomes.get(number, {}))
     if applied:
         outcomes |= dict.fromkeys(arrivals.covered(number, applied), Outcome.REPEAT)
+    elif loaded.ordinary:
+        # The plain step then overwrites those of its own meters.
+        outcomes |= dict.fromkeys(map(_ORIGIN, chain.from_iterable(readings.values())), Outcome.APPLIED)
 
     def take(meter_id: str, live: Live) -> None:
         own = _watched(readings[meter_id], loaded.taken, outcomes)
@@ -78,6 +98,8 @@ def take_arrivals(loaded: LiveShard, arrivals: Arrivals, marks: Marks) -> dict[i
         message = f"meter_id: this meter's stored state could not take it ({error!r}). Please report this"
         origins = [each.origin or 0 for each in readings.get(meter_id) or registrations[meter_id]]
         refused += [(origin, "internal_error", message) for origin in origins]
+    loaded.taken.deltas.book_new(loaded.ordinary)
+    loaded.taken.applied += len(loaded.ordinary)
     refused += [(each.origin, each.reason, each.message) for each in loaded.taken.refusals]
     loaded.commit.publish([arrivals.dead_letter(*each) for each in refused])
     return outcomes | {origin: Outcome.DEAD_LETTER for origin, _, _ in refused}

@@ -52,13 +52,18 @@ class Marks:
 
     def advance(self, commit: Commit, shard: Shard, stored: Sequence[bytes | None]) -> dict[Partition, Mark]:
         """Move the shard's marks past the batch, and return those that cover a part of it already."""
-        key = tuple(stored)
-        if key not in self._advanced:
-            self._advanced[key] = self._compare(stored)
-        overlapping, writes = self._advanced[key]
+        overlapping, writes = self._compared(stored)
         commit.expect(shard.applied, self._fields, stored)
         commit.write_many("HSET", shard.applied, writes)
         return overlapping
+
+    def cover_any(self, stored: Sequence[bytes | None]) -> bool:
+        return bool(self._compared(stored)[0])
+
+    def _compared(self, stored: Sequence[bytes | None]) -> tuple[dict[Partition, Mark], list[str | bytes]]:
+        if (key := tuple(stored)) not in self._advanced:
+            self._advanced[key] = self._compare(stored)
+        return self._advanced[key]
 
     def _compare(self, stored: Sequence[bytes | None]) -> tuple[dict[Partition, Mark], list[str | bytes]]:
         batch, overlapping = self._batch, {}

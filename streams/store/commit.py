@@ -37,7 +37,14 @@ VERBS = {
 # first. With the `#!lua` line, Redis refuses the whole script if memory is full or it may not write.
 # Appends come next, and are taken back if one fails: no cheap command tells that a stream's ids have run out.
 _SCRIPT = f"""#!lua
-local at, appended = 1, {{}}
+local at, appended, swaps = 1, {{}}, {{}}
+local function trailers(key, fields, first, last)
+  local stored, sub = redis.call('HMGET', key, unpack(fields, first, last)), string.sub
+  for i = 1, last - first + 1 do
+    stored[i] = stored[i] and sub(stored[i], -{TRAILER_BYTES}) or ''
+  end
+  return table.concat(stored, ',')
+end
 while at <= #ARGV do
   local verb, key, count = ARGV[at], KEYS[tonumber(ARGV[at + 1])], tonumber(ARGV[at + 2])
   local first, last = at + 3, at + 2 + count
@@ -52,6 +59,17 @@ while at <= #ARGV do
     for i = 1, count - 1 do
       if not found[i] or found[i][1] ~= ARGV[first + i] then return -1 end
     end
+
+    if trailers(key, ARGV, first, last - 1) ~= ARGV[last] then return -1 end
+  elseif verb == 'swap' then
+    local fields, given = {{}}, ARGV
+    for i = 1, (count - 1) / 2 do fields[i] = given[first + 2 * i - 2] end
+    if trailers(key, fields, 1, #fields) ~= ARGV[last] then return -1 end
+    swaps[#swaps + 1] = {{key, first, last - 1}}
+  elseif verb == 'same-front' then
+    local head = redis.call('XRANGE', key, '-', '+', 'COUNT', 1)[1]
+    if not head or head[1] ~= ARGV[first] then return -1 end
+    if #redis.call('XRANGE', key, ARGV[last], ARGV[last]) == 0 then return -1 end
   elseif verb == 'writable' then
     local found = redis.call('TYPE', key).ok
     if found ~= 'none' and found ~= ARGV[first] and ARGV[first] ~= '' then
@@ -84,6 +102,7 @@ while at <= #ARGV do
   end
   at = last + 1
 end
+for _, each in ipairs(swaps) do redis.call('HSET', each[1], unpack(ARGV, each[2], each[3])) end
 return redis.call('XLEN', KEYS[1])
 """.encode()
 CONFLICT = -1
@@ -113,6 +132,18 @@ class Commit:
     def expect_entries(self, key: str, ids: Sequence[bytes], since: bytes = b"-") -> None:
         """These must still be a stream's first entries, or its first from an id on."""
         self._step(self._checks, "same-entries", key, [since, *ids])
+
+    def swap(self, key: str, pairs: Sequence[str | bytes], stored: Sequence[bytes]) -> None:
+        """`expect` and HSET in one, which names each field once. `pairs` are fields and their new values."""
+        trailers, most = [each[-TRAILER_BYTES:] for each in stored], _MOST_ARGUMENTS // 2
+        for first in range(0, len(stored), most):
+            self._need("HSET", key)
+            part = pairs[2 * first : 2 * (first + most)]
+            self._step(self._checks, "swap", key, [*part, b",".join(trailers[first : first + most])])
+
+    def expect_front(self, key: str, first_id: bytes, last_id: bytes) -> None:
+        """Nobody may have taken the first entry off a stream, and no crash may have lost the last."""
+        self._step(self._checks, "same-front", key, [first_id, last_id])
 
     def write(self, verb: str, key: str, *arguments: Any) -> None:
         self._need(verb, key)

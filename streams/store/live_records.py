@@ -1,9 +1,10 @@
 """Loads the live records of a shard's meters, and writes back what the take step made of them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 
+from forecasting.groups.deltas import NewLoad
 from forecasting.groups.placement import UNPLACED, Stays
 from forecasting.steps.live import Live, Rules, Taken, new_live
 from forecasting.steps.silence import next_due
@@ -23,7 +24,7 @@ from streams.store.meters import (
     quarantine,
     readable,
 )
-from streams.store.records import Corrupt
+from streams.store.records import Corrupt, is_current, sealed
 
 _UPDATES_AN_ENTRY = 32
 
@@ -36,6 +37,7 @@ class LiveShard:
     rules: Rules
     commit: Commit
     stored: dict[str, bytes | None]
+    stored_limits: dict[str, bytes | None]
     day_limits: dict[str, bytes]
     stored_marks: list[bytes | None]
     # A step takes a meter out of here to delete its record, or to make none.
@@ -48,6 +50,8 @@ class LiveShard:
     reschedule: set[str] = field(default_factory=set)
     unschedule: set[str] = field(default_factory=set)
     fleet_time: int = 0
+    # The loads of the meters that were stepped without unpacking, and so are not here.
+    ordinary: list[NewLoad] = field(default_factory=list)
     # Each meter's as it was loaded. A step replaces them, and never changes them in place.
     stays: dict[str, Stays] = field(default_factory=dict)
 
@@ -60,9 +64,43 @@ class LiveShard:
         }
 
 
-async def load_live_shards(
-    store: Store, meters: Mapping[int, Collection[str]], rules: Rules, marks: Marks | None
-) -> list[LiveShard]:
+@dataclass(slots=True)
+class PackedShard:
+    """Some meters of one shard, as Redis gave them."""
+
+    shard: Shard
+    commit: Commit
+    meter_ids: Collection[str]
+    lives: Sequence[bytes | None]
+    day_limits: Sequence[bytes | None]
+    stored_marks: list[bytes | None]
+
+    def current_lives(self) -> list[bytes | None]:
+        """None for a meter that has no record, or one that is damaged or of another format."""
+        return [
+            live if live and is_current(live) and (limits is None or is_current(limits)) else None
+            for live, limits in zip(self.lives, self.day_limits, strict=True)
+        ]
+
+    def replace(self, bodies: Sequence[bytes | None]) -> None:
+        """Commit these live records, given as msgpack. Only the meters with None are left."""
+        pairs: list[str | bytes] = []
+        replaced, left = [], []
+        for meter_id, old, limits, body in zip(
+            self.meter_ids, self.lives, self.day_limits, bodies, strict=True
+        ):
+            if body and old:
+                pairs += (meter_id, sealed(body, old))
+                replaced.append(old)
+            else:
+                left.append((meter_id, old, limits))
+        self.commit.swap(self.shard.live, pairs, replaced)
+        self.meter_ids, self.lives, self.day_limits = zip(*left, strict=True) if left else ((), (), ())
+
+
+async def load_shards(
+    store: Store, meters: Mapping[int, Collection[str]], marks: Marks | None
+) -> list[PackedShard]:
     """`meters` is by shard number."""
     commands: list[Command] = []
     for number, meter_ids in meters.items():
@@ -72,22 +110,28 @@ async def load_live_shards(
     replies = iter(await store.run(commands))
     shards = []
     for number, meter_ids in meters.items():
+        shard = store.shards[number]
         lives, limits = (next(replies), next(replies)) if meter_ids else ((), ())
-        loaded = LiveShard(
-            store.shards[number],
-            rules,
-            Commit(store.shards[number]),
-            stored=dict(zip(meter_ids, lives, strict=True)),
-            day_limits={
-                meter_id: readable(DAY_LIMITS, own) or b""
-                for meter_id, own in zip(meter_ids, limits, strict=True)
-            },
-            stored_marks=next(replies) if marks else [],
+        shards.append(
+            PackedShard(shard, Commit(shard), meter_ids, lives, limits, next(replies) if marks else [])
         )
-        for meter_id in _decode(loaded):
-            await _recover(store, loaded, meter_id)
-        shards.append(loaded)
     return shards
+
+
+async def unpack_shard(store: Store, packed: PackedShard, rules: Rules) -> LiveShard:
+    stored_limits = dict(zip(packed.meter_ids, packed.day_limits, strict=True))
+    loaded = LiveShard(
+        packed.shard,
+        rules,
+        packed.commit,
+        stored=dict(zip(packed.meter_ids, packed.lives, strict=True)),
+        stored_limits=stored_limits,
+        day_limits={meter_id: readable(DAY_LIMITS, own) or b"" for meter_id, own in stored_limits.items()},
+        stored_marks=packed.stored_marks,
+    )
+    for meter_id in _decode(loaded):
+        await _recover(store, loaded, meter_id)
+    return loaded
 
 
 async def due_meters(store: Store, shards: list[Shard], fleet_time: int, most: int) -> dict[int, list[str]]:
@@ -159,6 +203,8 @@ def write_live_shard(loaded: LiveShard, known: Known) -> Commit:
     due: dict[str, int | None] = dict.fromkeys(deleted | loaded.unschedule)
     for meter_id in loaded.reschedule - due.keys():
         due[meter_id] = next_due(loaded.lives[meter_id], loaded.fleet_time, rules)
+    # New limits make a meter due at once, which must not be undone by a step that has not seen them.
+    commit.expect(shard.day_limits, list(due), [loaded.stored_limits[each] for each in due])
     commit.write_many(
         "ZADD", shard.due, [part for each, at in due.items() if at is not None for part in (at, each)]
     )

@@ -48,10 +48,21 @@ class Codec(Generic[T]):
 
     def encode(self, value: T, replaces: bytes | None = None) -> bytes:
         """Returns `replaces` itself if the value has not changed."""
-        body, version = _encode(value), 0
-        if replaces and len(replaces) >= TRAILER_BYTES:
-            if replaces.startswith(body) and crc32(replaces) == _WHOLE:
-                return replaces
-            version = (_FIELDS.unpack_from(replaces, -TRAILER_BYTES)[1] + 1) & 0xFFFFFFFF
-        body += _FIELDS.pack(FORMAT, version)
-        return body + crc32(body).to_bytes(4, "little")
+        body = _encode(value)
+        if replaces and replaces.startswith(body) and crc32(replaces) == _WHOLE:
+            return replaces
+        return sealed(body, replaces)
+
+
+def sealed(body: bytes, replaces: bytes | None) -> bytes:
+    """Msgpack in its envelope."""
+    version = 0
+    if replaces and len(replaces) >= TRAILER_BYTES:
+        version = (_FIELDS.unpack_from(replaces, -TRAILER_BYTES)[1] + 1) & 0xFFFFFFFF
+    body += _FIELDS.pack(FORMAT, version)
+    return body + crc32(body).to_bytes(4, "little")
+
+
+def is_current(stored: bytes) -> bool:
+    """Whether it is undamaged and of this format, so that it starts with msgpack that needs no upgrade."""
+    return crc32(stored) == _WHOLE and len(stored) > TRAILER_BYTES and stored[-TRAILER_BYTES] == FORMAT

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from forecasting.arrays import Bytes
+from forecasting.groups.deltas import NewLoad
 from forecasting.kernels import kernel_part, parts_digest, whole_kernel
 from forecasting.meter.reading import Reading
 from forecasting.steps.live import Rules
@@ -14,9 +15,6 @@ from forecasting.steps.ordinary.booking import READING, Next, Places, book, new_
 from forecasting.steps.ordinary.checking import NOT_ORDINARY
 from forecasting.steps.ordinary.packed import NIL
 
-# The arguments of `GroupDeltas.book_interval` for one meter.
-Booked = tuple[str, int, int, int]
-
 # A meter whose record or bookings would not fit is left to the plain step.
 _RECORD_BYTES = 8192
 _GROWTH_BYTES = 512
@@ -24,7 +22,7 @@ _ROOM_BYTES = 1 << 20
 
 _encode = msgspec.msgpack.Encoder().encode
 _decode_records = msgspec.msgpack.Decoder(list[bytes | None]).decode
-_decode_booked = msgspec.msgpack.Decoder(list[Booked]).decode
+_decode_booked = msgspec.msgpack.Decoder(list[NewLoad]).decode
 
 
 def take_ordinary(
@@ -32,7 +30,7 @@ def take_ordinary(
     day_limits: Sequence[bytes | None],
     readings: Sequence[list[Reading]],
     rules: Rules,
-) -> tuple[list[bytes | None], list[Booked]]:
+) -> tuple[list[bytes | None], list[NewLoad]]:
     """Each meter's new live record, or None if it needs the plain step; and the others' loads.
 
     `lives` and `day_limits` are msgpack, after which anything may follow.

@@ -7,7 +7,7 @@ import numpy as np
 from forecasting.arrays import Bytes, Ints
 from forecasting.kernels import kernel_part, places_in
 from forecasting.meter.day import Day
-from forecasting.meter.reading import DWH_PER_KWH, HAS_EXPORT, Reading
+from forecasting.meter.reading import DWH_PER_KWH, HAS_EXPORT, IMPLAUSIBLE, PRESENT, Reading
 from forecasting.steps.live import Live
 from forecasting.steps.ordinary import packed
 from forecasting.steps.ordinary.checking import NOT_ORDINARY, PROGRESS, RUN, Check, check
@@ -57,7 +57,7 @@ def book(
     out: Bytes,
     booking: Bytes,
 ) -> tuple[int, int]:
-    """Write the live record that follows `data`, and the arguments of `book_interval`. Returns their sizes."""
+    """Write the live record that follows `data`, and its `NewLoad`. Returns their sizes."""
     live, day, none = places.live, places.day, (NOT_ORDINARY, 0)
     if not (packed.find_fields(data, 0, live) and _is_ordinary(data, live, default_zone)):
         return none
@@ -105,9 +105,14 @@ def book(
     )
 
     placement = _placed_at(data, live[LIVE.stays], start)
-    booking[0] = SHORT_ARRAY + 4
+    lone, lone_dwh = 0, 0
+    if minutes == 15:
+        if placement != _placed_at(data, live[LIVE.stays], start - start % 1800):
+            return none
+        lone, lone_dwh = _lone_change(data, day, index, index + 1 - start // 900 % 2 * 2, net_dwh)
+    booking[0] = SHORT_ARRAY + 6
     booked = packed.copy(data, placement, packed.contents(data, placement)[1], booking, 1)
-    for value in (start, minutes, net_dwh):
+    for value in (start, minutes, net_dwh, lone, lone_dwh):
         booked = packed.put_integer(booking, booked, value)
     return to, booked
 
@@ -129,6 +134,17 @@ def _is_ordinary(data: Bytes, live: Ints, default_zone: Bytes) -> bool:
         and data[live[LIVE.as_checked]] == NIL
         and data[live[LIVE.dispatches]] == packed.SHORT_MAP
     )
+
+
+@kernel_part
+def _lone_change(data: Bytes, day: Ints, index: int, other: int, net_dwh: int) -> tuple[int, int]:
+    """As `GroupDeltas.book_lone`, before and after. `other` is the other quarter of the half-hour."""
+    if other < 0 or other > index:
+        return (0, 0) if other < 0 else (1, net_dwh)
+    marks = data[packed.contents(data, day[DAY.marks])[0] + other]
+    if marks & (PRESENT | IMPLAUSIBLE) != PRESENT:
+        return 1, net_dwh
+    return -1, -packed.integer(data, packed.skip(data, packed.items(data, day[DAY.net_dwh])[1], other))
 
 
 @kernel_part
