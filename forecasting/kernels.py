@@ -68,5 +68,9 @@ def parts_digest() -> int:
 
 def places_in(struct: type[msgspec.Struct]) -> Any:
     """Each field's position, by its name, as constants that compiled code can read."""
-    names = struct.__struct_fields__
-    return namedtuple(struct.__name__, names)(*range(len(names)))  # type: ignore[misc, arg-type]
+    return as_tuple(struct)(*range(len(struct.__struct_fields__)))
+
+
+def as_tuple(struct: type[msgspec.Struct]) -> Any:
+    """A named tuple with the same fields, which compiled code can make."""
+    return namedtuple(struct.__name__, struct.__struct_fields__)

@@ -15,6 +15,7 @@ from confluent_kafka import Producer
 
 from forecasting.models.catalog import DEFAULT_MODEL
 from metercast.embedded.child import Child
+from streams.processing import kernel
 from streams.store.keys import DEFAULT_SHARDS, Shard, shard_of
 from tests.end_to_end.fleet import (
     assert_nothing_lost,
@@ -58,6 +59,33 @@ def start_interrupted(service, step, number, roles=ROLES):
     service.workers.append(worker)
     worker.wait_until(lambda: "ready to work" in worker.output(), 120)
     return worker, trigger
+
+
+def test_two_workers_on_the_compiled_step_share_unkeyed_meters_and_one_is_killed(new_service):
+    service = new_service(model="mean7", session_timeout=3)
+    meters = [f"m{index}" for index in range(4 * kernel.FEWEST_METERS)]
+    sent, chance = messages(meters, [0]), random.Random(0)
+    parts = [sent[first : first + 6 * len(meters)] for first in range(0, len(sent), 6 * len(meters))]
+    first, second = (service.start_worker() for _ in range(2))
+    first.wait_until(lambda: first.output().count("the ingest role has joined") > 1, 60)
+    for number, part in enumerate(parts):
+        service.send(part, partition=lambda _: chance.randrange(service.settings.partitions))
+        if number == 1:
+            service.wait_until(lambda: all(kernel.READY in each.output() for each in (first, second)))
+        elif number == 4:
+            os.kill(second.pid, signal.SIGKILL)
+    assert_nothing_lost(service, sent)
+    totals = Counter()
+    for each in sent:
+        totals[each["timestamp"]] += round(1000 * each["kwh"])
+
+    def published(loads):
+        latest = sorted((each for each in loads if each["group"] == "*"), key=lambda each: each["revision"])
+        return {
+            datetime.fromisoformat(each["start"]).timestamp(): round(1000 * each["kwh"]) for each in latest
+        }
+
+    service.wait_for("group-loads", lambda loads: published(loads) == totals)
 
 
 def test_kill_9_at_each_step_from_read_to_acknowledge_loses_nothing(service, new_service):

@@ -1,6 +1,5 @@
 """What `anomalies.scanning.scan` does with one more reading, while no episode opens or is open."""
 
-from collections import namedtuple
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from forecasting.anomalies.scanning import (
     low_evidence,
 )
 from forecasting.arrays import Bytes, Ints
-from forecasting.kernels import kernel_part, places_in
+from forecasting.kernels import as_tuple, kernel_part, places_in
 from forecasting.steps.ordinary import packed
 from forecasting.steps.ordinary.packed import FALSE, NIL, TRUE
 
@@ -46,8 +45,7 @@ class _Run(NamedTuple):
     under_base: bool
 
 
-# Compiled code cannot make a `Header` itself.
-_Header: type[Header] = namedtuple("_Header", Header.__struct_fields__)  # type: ignore[assignment]
+_Header: type[Header] = as_tuple(Header)
 _NO_RUN = _Run(0, 0, 0, 0, 0.0, False)
 
 

@@ -55,6 +55,20 @@ def test_of_two_commits_from_the_same_read_the_second_changes_nothing(with_store
     with_store(work)
 
 
+def test_a_swap_writes_all_its_records_or_none_if_one_has_changed(with_store):
+    async def work(store, shard):
+        fields, old = [f"m{index}" for index in range(4500)], NUMBERS.encode([0])
+        await store.one("HSET", shard.live, *(part for each in fields for part in (each, old)))
+        commits = [Commit(shard) for _ in range(3)]
+        news = [NUMBERS.encode([number], old) for number in (1, 2, 3)]
+        for commit, own, new in zip(commits, (fields[-1:], fields, fields[:-1]), news, strict=True):
+            commit.swap(shard.live, [part for each in own for part in (each, new)], [old] * len(own))
+        assert await store.commit(commits) == ([shard], [])
+        assert await store.one("HMGET", shard.live, *fields) == [news[2]] * 4499 + [news[0]]
+
+    with_store(work)
+
+
 def test_messages_stay_in_the_outbox_until_delivered_and_two_senders_send_them_once(with_store):
     messages = [Outgoing("forecasts", "m", b"%d" % number) for number in range(3000)]
     sent = []
