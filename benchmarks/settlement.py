@@ -2,6 +2,7 @@
 
 The fleet has been read to 19:00. It is timed from the dispatch until every meter knows of it, and from the
 reading that ends the event until the whole is settled for all. The peer is a half-hour with no dispatch.
+`--late` costs a forecast for each meter, so give it a smaller fleet.
 """
 
 import argparse
@@ -10,13 +11,21 @@ import time
 
 from benchmarks.service.fleet import readings, simulate_homes, write_fleet
 from benchmarks.service.rig import Rig, cpu_seconds, peak_megabytes, servers
+from forecasting.demand_response.dispatch import Dispatch
 from forecasting.demand_response.whole import Whole
+from forecasting.steps.calls import DayForecast
+from forecasting.steps.meter_baseline import MeterLoad
 from streams.store.group_pages import GroupKeys
 from streams.store.records import Codec
 
 
-def run(rig, meters, late):
-    homes = simulate_homes(open_intervals=38)
+def compile_kernels(homes):
+    """An installation does that once, and keeps them on disk."""
+    history, dispatch = homes.meters[0].history, Dispatch(homes.start, end := homes.start + 1800, end)
+    MeterLoad.of(history, None, None).settlement(dispatch, DayForecast.of(history.forecast, end), None)
+
+
+def run(rig, homes, meters, late):
     write_fleet(rig.redis, rig.prefix, homes, meters)
     workers = {name: rig.worker(name.split()[0]) for name in ("ingest", "forecast 1", "forecast 2", "groups")}
     measured = workers | {"Redis": rig.redis_server, "Kafka": rig.broker}
@@ -58,12 +67,15 @@ def run(rig, meters, late):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--meters", type=int, nargs="+", default=[100_000])
-    parser.add_argument("--late", action="store_true", help="also one whose forecasts must be made again")
+    parser.add_argument("--late", action="store_true", help="also one whose day the models must unlearn")
     arguments, _ = parser.parse_known_args()
+    began, homes = time.monotonic(), simulate_homes(open_intervals=38)
+    compile_kernels(homes)
     with servers() as started:
         for meters in arguments.meters:
             with Rig(*started) as rig:
-                run(rig, meters, arguments.late)
+                run(rig, homes, meters, arguments.late)
+    print(f"The whole run took {time.monotonic() - began:.0f} s.")
 
 
 if __name__ == "__main__":

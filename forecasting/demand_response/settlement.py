@@ -3,12 +3,11 @@
 Energy is in whole dWh, so that the whole is the sum of its meters in any order, and through revisions.
 """
 
-import math
 from itertools import zip_longest
+from operator import add, sub
 
 import msgspec
-import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from forecasting.arrays import Floats
 from forecasting.demand_response.adjusted_forecast import margin_dwh
@@ -33,12 +32,13 @@ class Sums(msgspec.Struct, array_like=True, gc=False):
     size_dwh: int = 0
 
     def add(self, other: "Sums", sign: int = 1) -> None:
-        for name in self.__struct_fields__:
-            mine, theirs = getattr(self, name), getattr(other, name)
-            if isinstance(mine, list):
-                setattr(self, name, [a + sign * b for a, b in zip_longest(mine, theirs, fillvalue=0)])
-            else:
+        for name, mine, theirs in zip(self.__struct_fields__, astuple(self), astuple(other), strict=True):
+            if isinstance(mine, int):
                 setattr(self, name, mine + sign * theirs)
+            elif len(mine) == len(theirs):
+                setattr(self, name, list(map(add if sign > 0 else sub, mine, theirs)))
+            else:
+                setattr(self, name, [a + sign * b for a, b in zip_longest(mine, theirs, fillvalue=0)])
 
     @property
     def margin_dwh(self) -> float:
@@ -118,7 +118,7 @@ class Settlement(msgspec.Struct, frozen=True, array_like=True, gc=False):
             return Sums(due=1)
         usual, recovery = self.totals_dwh(recovery=True)
         rebound = None if usual is None or recovery is None else recovery - usual
-        size = 1 + sum(abs(each or 0) for each in self.baseline_dwh[: self.intervals])
+        size = 1 + sum(map(abs, filter(None, self.baseline_dwh[: self.intervals])))
         return Sums(
             due=1,
             reporting=1,
@@ -138,4 +138,5 @@ def _total(values: list[int | None]) -> int | None:
 
 
 def _in_dwh(kwh: Floats) -> list[int | None]:
-    return [None if math.isnan(each) else int(each) for each in np.rint(kwh * DWH_PER_KWH).tolist()]
+    # Only NaN differs from itself.
+    return [round(each * DWH_PER_KWH) if each == each else None for each in kwh.tolist()]

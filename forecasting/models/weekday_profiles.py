@@ -57,8 +57,9 @@ def _learn(profiles: WeekdayProfiles, past: Past, last_day: int, changed_on: int
     if not 0 < last_day <= past.last_day:
         profiles.counts[:], profiles.kwh[:], last_day = 0, 0, 0
         older = past.older(_SEED_DAYS)
-        for day, loads in enumerate(older, first_day - len(older)):
-            _add(profiles, past.country, day, np.nan_to_num(loads), np.isfinite(loads))
+        loads, observed = np.nan_to_num(older), np.isfinite(older)
+        for row, day in enumerate(range(first_day - len(older), first_day)):
+            _add(profiles, past.country, day, loads[row], observed[row])
     if past.clock_shifts is not None and last_day < past.last_day and follows_sun(past):
         # The profiles are on the clock of the day that was last forecast, or else of the window's first.
         shift = past.clock_shifts[max(last_day + 1 - first_day, 0)]

@@ -7,13 +7,15 @@ from forecasting.demand_response.dispatch import Dispatch
 from forecasting.demand_response.like_days import Load
 from forecasting.demand_response.reducible import Answers
 from forecasting.demand_response.settlement import Settlement
-from forecasting.meter.calendar import DAY_SECONDS
+from forecasting.meter.calendar import DAY_SECONDS, touched_by
 from forecasting.meter.forecast import Forecast
+from forecasting.meter.past_forecasts import PastForecast
 from forecasting.meter.reading import DWH_PER_KWH
 
 # A result can be revised while its day is in the exact window, and is kept until it is this old.
 KEPT_DAYS = 70
 _ANSWERS_KEPT = 12
+_MOST_STEPS = 32_000
 _TURN_HALF_LIFE_SECONDS = 14 * DAY_SECONDS
 
 
@@ -32,9 +34,22 @@ class DayForecast(msgspec.Struct, frozen=True, array_like=True, gc=False):
         mean = forecast.steps[: len(forecast.steps) // 4]
         return cls(forecast.start, forecast.minutes, forecast.step_dwh, mean[: 2 * wanted])
 
+    @classmethod
+    def of_past(cls, past: PastForecast) -> "DayForecast":
+        dwh = past.kwh() * DWH_PER_KWH
+        step_dwh = 1 + int(np.abs(dwh).max()) // _MOST_STEPS
+        return cls(past.start, 30, step_dwh, np.rint(dwh / step_dwh).astype("<i2").tobytes())
+
     @property
     def end(self) -> int:
         return self.start + len(self.steps) // 2 * 60 * self.minutes
+
+    def mean_kw(self, start: int, end: int) -> float:
+        """Of its size, in the intervals that this time touches."""
+        steps = np.frombuffer(self.steps, "<i2")[touched_by(start, end, self.start, self.minutes)].tolist()
+        return float(
+            sum(map(abs, steps)) * self.step_dwh * 60 / (DWH_PER_KWH * self.minutes * max(1, len(steps)))
+        )
 
     def load(self) -> Load:
         return Load(

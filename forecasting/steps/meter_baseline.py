@@ -1,7 +1,6 @@
 """One meter's baseline for a dispatch, from its history. Settlement and `metercast baseline` both use it."""
 
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 from msgspec.structs import replace
@@ -84,9 +83,10 @@ class MeterLoad:
         end = day_bounds(zone, max(each.day for each in recent[-2:])).end
         kwh = np.full(-((start - end) // (60 * minutes)), np.nan)
         # Days that follow one another and are packed alike are decoded in one go.
-        for (_, own_minutes, *_), run in groupby(enumerate(recent), _packing):
-            days = [day for _, day in run]
-            part = Load(day_bounds(zone, days[0].day).start, own_minutes, _kwh_of(days)).every(minutes)
+        for days in _runs(recent):
+            part = Load(day_bounds(zone, days[0].day).start, days[0].minutes, _kwh_of(days)).every(minutes)
+            if len(days) == len(recent) and len(part.kwh) == len(kwh):
+                return part
             place = kwh[(part.start - start) // (60 * minutes) :][: len(part.kwh)]
             np.copyto(place, part.kwh[: len(place)], where=np.isnan(place))
         return Load(start, minutes, kwh)
@@ -102,21 +102,29 @@ def _clear_of(spans: list[tuple[int, int]], event: Event, method: Method) -> Met
     return replace(method, gap_hours=(event.start - stop) / HOUR_SECONDS)
 
 
-def _packing(numbered: tuple[int, PackedDay]) -> tuple[int, int, str]:
-    number, day = numbered
-    return day.day - number, day.minutes, day.dtype
+def _runs(days: list[PackedDay]) -> list[list[PackedDay]]:
+    runs = [[last := days[0]]]
+    for day in days[1:]:
+        if day.day == last.day + 1 and day.minutes == last.minutes and day.dtype == last.dtype:
+            runs[-1].append(day)
+        else:
+            runs.append([day])
+        last = day
+    return runs
 
 
 def _kwh_of(days: list[PackedDay]) -> Floats:
     size = BYTES_A_VALUE[days[0].dtype]
-    lengths = [len(each.net) // size for each in days]
     steps = np.frombuffer(b"".join([each.net for each in days]), days[0].dtype)
-    kwh: Floats = (
-        steps * np.array([each.step_dwh for each in days], np.float64).repeat(np.array(lengths)) / DWH_PER_KWH
-    )
-    marks = b"".join(
-        [each.marks * (length // len(each.marks)) for each, length in zip(days, lengths, strict=True)]
-    )
-    if 0 in (counted := marks.translate(IS_COUNTED)):
-        kwh[~np.frombuffer(counted, np.bool_)] = np.nan
+    steps_dwh = [float(each.step_dwh) for each in days]
+    if len(set(steps_dwh)) == 1:
+        kwh: Floats = steps * steps_dwh[0]
+    else:
+        kwh = steps * np.repeat(steps_dwh, [len(each.net) // size for each in days])
+    kwh /= DWH_PER_KWH
+    end = 0
+    for day in days:
+        start, end = end, end + len(day.net) // size
+        if 0 in (counted := day.marks.translate(IS_COUNTED)):
+            np.copyto(kwh[start:end], np.nan, where=~np.frombuffer(counted, np.bool_))
     return kwh

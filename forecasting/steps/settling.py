@@ -3,8 +3,6 @@
 from copy import copy
 from typing import NamedTuple
 
-import numpy as np
-
 from forecasting.demand_response.adjusted_forecast import needed_until
 from forecasting.demand_response.dispatch import Dispatch, MethodKind
 from forecasting.demand_response.like_days import Load
@@ -103,6 +101,8 @@ class Settling:
         days = set()
         for call in self._due().values():
             day = day_at(history.zone, call.dispatch.start).day
+            if day not in self.calls.forecasts and (past := _published(history, day, call.dispatch)):
+                self.calls.forecasts[day] = past
             kept = self.calls.forecasts.get(day)
             lacks = day not in self.calls.forecasts or (kept and kept.end < call.dispatch.until)
             if lacks and call.dispatch.method.kind == MethodKind.FORECAST:
@@ -188,8 +188,7 @@ class Settling:
             if day < history.first_exact_day:
                 continue
             if forecast := self.calls.forecasts.get(day):
-                kwh = forecast.load().between(dispatch.start, dispatch.end)
-                kw = float(np.abs(kwh).sum()) / max(1, len(kwh)) * 60 / forecast.minutes
+                kw = forecast.mean_kw(dispatch.start, dispatch.end)
             elif result := call.result:
                 sizes = [abs(each or 0) for each in result.baseline_dwh[: result.intervals]]
                 kw = sum(sizes) / DWH_PER_KWH / len(sizes) * 60 / result.minutes
@@ -204,6 +203,14 @@ class Settling:
                 if each:
                     self._deltas.book_dispatched(each[0], call.dispatch, sign * each[1])
             call.booked = booked
+
+
+def _published(history: History, day: int, dispatch: Dispatch) -> DayForecast | None:
+    """Every meter keeps its latest days' forecasts, by the half-hour. One serves if it has all the hours."""
+    _, start, end = day_bounds(history.zone, day)
+    past = next((each for each in history.past_forecasts if each.start == start), None)
+    fits = history.minutes == 30 and needed_until(dispatch) <= end
+    return DayForecast.of_past(past) if past and fits else None
 
 
 def _concerns(update: HistoryUpdate, call: Call) -> bool:

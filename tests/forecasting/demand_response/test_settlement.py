@@ -170,6 +170,16 @@ def test_a_dispatch_that_is_recorded_weeks_late_is_settled_by_what_was_known_bef
     assert grid.dispatch("d", "ab", *EVENT).whole("d").shed_kwh == pytest.approx(ahead.whole("d").shed_kwh)
 
 
+def test_a_dispatch_that_is_days_late_is_settled_by_the_forecast_that_was_published(grid):
+    published = evening_forecast(grid, 0)[:4].sum()
+    send(send(grid, day_with(0.5)), day_with(), day=1)
+    # Made again, the forecast would follow this correction of the day before.
+    grid.send("a", EVENT[0] - DAY, [2.0] * 4)
+
+    result = grid.dispatch("d", "a", *EVENT).results("d")["a"]
+    assert result.unadjusted_kwh == pytest.approx(published, abs=0.01)
+
+
 def test_earlier_events_are_no_like_days_even_if_they_are_recorded_afterwards(grid):
     send(send(grid, day_with(1.0)), day_with(0.5), day=1)
     grid.dispatch("second", "a", *(each + DAY for each in EVENT), kind=MethodKind.X_OF_Y, x=2, y=2)
