@@ -21,7 +21,10 @@ from tests.servers.redis_servers import RedisNode
 PARTITIONS = 12
 # Long enough to hold a consumer still while its backlog is produced.
 SESSION_SECONDS = 120
-RECOMMENDED_REDIS = ("--appendonly", "yes", "--appendfsync", "everysec", "--maxmemory-policy", "noeviction")
+RECOMMENDED_REDIS = (
+    *("--appendonly", "yes", "--appendfsync", "everysec"),
+    *("--maxmemory-policy", "noeviction", "--rdbcompression", "no"),
+)
 
 
 def cpu_seconds(*processes):

@@ -19,7 +19,7 @@ Memory = TypeVar("Memory", bound=msgspec.Struct)
 Records = NDArray[np.void]
 
 # Enough to spread the cost of a call, few enough for the processor's cache.
-_METERS_AT_ONCE = 48
+_METERS_AT_ONCE = 24
 
 
 def batches_of(keys: Iterable[Hashable]) -> Iterator[list[int]]:
