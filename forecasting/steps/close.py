@@ -21,6 +21,7 @@ from forecasting.meter.past_forecasts import with_past
 from forecasting.meter.states import update_mixture
 from forecasting.models.fallback import fallback_prediction
 from forecasting.models.interface import Model, Outcome, Past
+from forecasting.stages import Stages, in_stages
 from forecasting.steps.calls import Calls
 from forecasting.steps.history import History, apply_update, book_forecast, book_history
 from forecasting.steps.live import HistoryUpdate, Mode, Rules
@@ -85,14 +86,14 @@ def close_days(
     A forecast sees its meter's station as it was known at the midnight that starts the forecast.
     """
     walks = [_walk(meter, model.name, rules, stations) for meter in meters]
-    while pending := [(walk, request) for walk in walks if (request := next(walk, None))]:
+    while pending := [(walk, own) for walk, own in zip(walks, in_stages(walks), strict=True) if own]:
         walks = [walk for walk, _ in pending]
         requests = [request for _, request in pending]
-        for request, outcome in zip(requests, _outcomes(requests, model, pool), strict=True):
-            _store(request, outcome, model.name, rules.station)
+        outcomes = zip(requests, _outcomes(requests, model, pool), strict=True)
+        in_stages([_store(request, outcome, model.name, rules.station) for request, outcome in outcomes])
 
 
-def _walk(meter: Closing, model_name: str, rules: Rules, stations: Stations | None) -> Iterator[_Request]:
+def _walk(meter: Closing, model_name: str, rules: Rules, stations: Stations | None) -> Stages[_Request]:
     """Apply the history updates in order, and stop wherever a forecast is due.
 
     Late readings that follow one another share one revision, which is made before the next day closes.
@@ -126,8 +127,10 @@ def _walk(meter: Closing, model_name: str, rules: Rules, stations: Stations | No
         changed = apply_update(history, update, rules, meter.events.deltas)
         if settling:
             changed |= settling.take_readings(history, update)
+        yield None
         if update.day:
             _review(meter, history, update)
+        yield None
         if settling and (closes or changed):
             yield from _settle(meter, history, settling, rules, stations)
         if new_limits:
@@ -202,7 +205,7 @@ def _request(
     rules: Rules,
     stations: Stations | None,
     learn: bool,
-) -> Iterator[_Request]:
+) -> Stages[_Request]:
     minutes = latest_minutes(history)
     if not minutes:
         return
@@ -213,10 +216,12 @@ def _request(
     window = window_of(history)
     if learn and mode == Mode.LIVE and history.forecast and history.forecast.day == history.last_day:
         meter.events.to_score.append((history.forecast, window[-SCORED_DAYS:].copy()))
+    yield None
     if learn or not history.mixture:
         newest, every = _observed_loads(window)
         if len(newest if history.mixture else every):
             history.mixture = update_mixture(history.mixture, newest, every)
+    yield None
     past = past_of(meter.meter_id, history, window, rules, stations)
     history.states = np.packbits(past.states & past.observed).tobytes()
     yield _Request(meter, history, past, mode)
@@ -246,7 +251,7 @@ def _outcomes(requests: list[_Request], model: Model, pool: bytes | None) -> lis
 
 def _store(
     request: _Request, outcome: Outcome | Exception, model_name: str, default_station: str | None
-) -> None:
+) -> Stages[None]:
     meter, history, past, mode, settling = request
     old, day = history.forecast, past.last_day + 1
     revision = history.revisions.get(day, -1) + 1
@@ -268,15 +273,18 @@ def _store(
     if settling:
         settling.note_forecast(forecast)
         return
+    yield None
     if mode != Mode.WARM_UP:
         answers = meter.calls.answers(forecast.start) if meter.calls else None
         reducible = reducible_load(
             forecast.start, prediction.kwh, past.loads, past.states, history.flexible_kw, answers
         )
         meter.events.deltas.reducible(history.stays[-1][1], meter.meter_id, reducible)
+    yield None
     meter.day_limits = meter.day_limits or make_day_limits(
         history.habits, past, forecast, prediction.weather_kwh
     )
+    yield None
     if old and _substance(old) == _substance(forecast):
         return
     history.revisions = {each: last for each, last in history.revisions.items() if each >= day - _DAYS_BACK}
