@@ -18,6 +18,7 @@ from benchmarks.service.fleet import (
     readings,
     simulate_homes,
     spiking,
+    with_first,
     write_fleet,
 )
 from benchmarks.service.probes import A_SECOND, Probes
@@ -29,6 +30,8 @@ from streams.store.keys import DEFAULT_SHARDS, Shard
 _READINGS_A_STEP = 200_000
 # About the mean rate of two million meters.
 _NIGHT_RATE = 1000
+# These close their days beforehand, as a worker's first closes load its libraries and kernels.
+_EARLY_METERS = 200
 
 
 def seed(rig, homes, meters, groups):
@@ -54,7 +57,7 @@ def run(rig, meters, options):
     step = max(2, min(23, -(-_READINGS_A_STEP // meters)))
     homes, empty = simulate_homes(open_intervals=47 - 2 * step), rig.megabytes_in_redis()
     # Each probe uses up a meter. This allows midnight 5 ms a meter.
-    spare = A_SECOND * (400 + meters // 200)
+    spare = A_SECOND * (400 + meters // 200) + _EARLY_METERS
     seed(rig, homes, meters + spare, options.groups)
     if options.one_process:
         rig.given["http"] = f"{HOST}:{free_port()}"
@@ -79,7 +82,9 @@ def run(rig, meters, options):
         rig.produce(readings(homes, meters, range(step, 2 * step)), rate / 2)
         rig.wait_for_ingest()
     print(f"reading to flag at {rate / 2:,.0f} readings/s: {probes}", flush=True)
-    rig.wait_for_queues("ledger")
+    rig.produce(with_first(homes, each, 2 * step + 1) for each in islice(probe_meters, _EARLY_METERS))
+    rig.wait_for_ingest()
+    rig.wait_for_queues("handovers", "ledger")
 
     measured = workers | {"Redis": rig.redis_server, "Kafka": rig.broker}
     before, started = {name: cpu_seconds(each) for name, each in measured.items()}, time.monotonic()

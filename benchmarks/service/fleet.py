@@ -109,12 +109,17 @@ def write_fleet(redis, prefix, homes, count, path_of=on_feeders):
         pipeline.execute()
 
 
-def spiking(homes, number, intervals):
-    """A meter's message with these first readings, and then a spike that is `high` by itself."""
+def with_first(homes, number, intervals, *more_kwh):
+    """A meter's message with so many of its first readings."""
     name = meter_id(number)
-    peak = np.abs(homes.year_kwh[_home_of(name)]).max()
-    kwh = [*homes.kwh[_home_of(name), :intervals].tolist(), 3 * peak + 3]
+    kwh = [*homes.kwh[_home_of(name), :intervals].tolist(), *more_kwh]
     return name, json.dumps({"meter_id": name, "timestamp": homes.start, "kwh": kwh})
+
+
+def spiking(homes, number, intervals):
+    """The same, and then a spike that is `high` by itself."""
+    peak = np.abs(homes.year_kwh[_home_of(meter_id(number))]).max()
+    return with_first(homes, number, intervals, 3 * peak + 3)
 
 
 def readings(homes, count, intervals, size=1):

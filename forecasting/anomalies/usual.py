@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.anomalies.day_limits import LOW_LOAD_SHARES
-from forecasting.arrays import Bools, Floats, Ints
-from forecasting.kernels import summing_kernel
+from forecasting.arrays import Bools, Floats, Ints, Singles
+from forecasting.kernels import kernel, summing_kernel
 
 _DAY_TYPES = 3
 # A limit lies this far from the slot's mean: a margin, plus so many of the slot's own deviations on that
@@ -63,7 +63,9 @@ def usual_of(loads: Floats, observed: Bools, day_types: Ints) -> Usual:
     weights = np.empty((2, slots))
     softening, mean, peak, base = _sizes(loads, observed)
     # NumPy's single-precision logarithm is several times quicker than a compiled loop's.
-    logs = np.log(np.abs(loads, dtype=np.float32) * np.float32(1 / softening) + np.float32(1))
+    logs = np.empty(loads.shape, np.float32)
+    _soften(loads, np.float32(1 / softening), logs)
+    np.log(logs, out=logs)
     deviation = _limits(loads, logs, observed, day_types, softening, limits, weights, days)
     _excesses(loads, observed, day_types, softening, limits, weights, excesses)
     _flat_habits(loads, observed, day_types, _ZERO_SHARE * mean, days, flat, longest)
@@ -89,10 +91,17 @@ def _sizes(loads: Floats, observed: Bools) -> tuple[float, float, float, float]:
     return softening, mean, max(peak, export), bases / max(whole_days, 1.0)
 
 
+@kernel
+def _soften(loads: Floats, scale: np.float32, softened: Singles) -> None:
+    for day in range(len(loads)):
+        for slot in range(loads.shape[1]):
+            softened[day, slot] = abs(np.float32(loads[day, slot])) * scale + np.float32(1)
+
+
 @summing_kernel
 def _limits(
     loads: Floats,
-    logs: Floats,
+    logs: Singles,
     observed: Bools,
     day_types: Ints,
     softening: float,
@@ -193,7 +202,7 @@ def _excesses(
                 total = total + term if total + term > 0 else 0.0
                 peak = total if total > peak else peak
                 # A run that is no larger than the second may stay in `peak`, as it changes nothing.
-                if peak > second and not total:
+                if (peak > second) & (total == 0):
                     first, second, peak = max(first, peak), min(first, peak), 0.0
         excesses[side, 0], excesses[side, 1] = first, second
 

@@ -35,6 +35,15 @@ def _fill_bands(
     # slots without a branch, on vector instructions.
     days, slots = loads.shape
     for row in range(len(weights)):
+        # Days ahead of one type have the same weights.
+        repeats = row > 0
+        for day in range(days):
+            repeats &= weights[row, day] == weights[row - 1, day]
+        if repeats:
+            for band in range(BANDS):
+                for slot in range(slots):
+                    means[row, band, slot] = means[row - 1, band, slot]
+            continue
         scale = scales[row]
         for day in range(days):
             own = weights[row, day]

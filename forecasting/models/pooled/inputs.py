@@ -140,13 +140,13 @@ def inputs_for(questions: Sequence[Question]) -> Inputs:
         row += len(rows)
     base = np.ascontiguousarray(recent[:, None, :, Recent.TYPE])
     values[:, row : FIRST_STATE_INPUT - 1], values[:, FIRST_STATE_INPUT - 1] = base @ _blur_changes(slots), 1
-    states = np.zeros_like(windows.loads)
+    states = np.zeros(windows.loads.shape, np.bool_)
     for own, question, (loads_kwh, _) in zip(states, questions, shown, strict=True):
-        own[-len(loads_kwh) :] = loads_kwh[-WINDOW_DAYS:] > question.threshold_kwh
+        np.greater(loads_kwh[-WINDOW_DAYS:], question.threshold_kwh, out=own[-len(loads_kwh) :])
     thresholds = np.array([question.threshold_kwh for question in questions]) / windows.spread_kwh
     values[:, FIRST_STATE_INPUT:] = state_inputs(
         windows,
-        states,
+        states.astype(np.float32),
         thresholds.astype(np.float32)[:, None, None],
         weights,
         np.asarray(base[:, 0], np.float32),
