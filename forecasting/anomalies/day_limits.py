@@ -41,7 +41,7 @@ class Header(msgspec.Struct, gc=False):
     large_high_dwh: float = 0.0
     large_low_dwh: float = 0.0
     large_flat_dwh: float = 0.0
-    # Readings past this are near the meter's peak, or beyond it. It usually falls to `base_dwh` once a day.
+    # Readings past this are beyond the meter's peak. It usually falls to `base_dwh` once a day.
     near_peak_dwh: float = math.inf
     base_dwh: float = 0.0
 

@@ -200,7 +200,9 @@ def _take_change(change: Change, habits: Habits, state: Progress, day: Day, foun
     else:
         habits.change, habits.drift_closes_on = change, day.day + _DRIFT_OPEN_DAYS
         note_change(habits, change)
-        habits.change_warns = change.after_dwh > change.before_dwh and habits.warned_until <= change.start
+        # A rise that only makes good a fall is no news.
+        known_dwh = max(change.before_dwh, habits.fall.before_dwh) if habits.fall else change.before_dwh
+        habits.change_warns = change.after_dwh > known_dwh and habits.warned_until <= change.start
         found.anomalies.append(drift_opening(change, day.end, habits.change_warns))
 
 

@@ -32,8 +32,8 @@ _FEWEST_DAYS = 5.9
 _FEWEST_FLAT_DAYS = 2.5
 # An episode opens at this many hours times relative excess: a base that grows with the meter's deviation,
 # plus shares of the two largest runs that it has had unflagged, up to a most. For `high`, then `low`.
-_BASE = (0.65, 2.35)
-_BASE_A_DEVIATION = (0.1, 3.5)
+_BASE = (0.5, 2.35)
+_BASE_A_DEVIATION = (1.0, 3.5)
 _SHARE_OF_LARGEST = (0.1, 0.08)
 _SHARE_OF_SECOND = (0.5, 0.14)
 _MOST = (3.0, 4.3)
@@ -49,14 +49,14 @@ _WEATHER_MARGIN = (2.0, 1.0)
 _FLAT_HOURS = (2.0, 2.5)
 _PAST_LONGEST_FLAT = 1.5
 _MOST_RECURRING_HOURS = 12.0
-# As a share of the peak. Under two weeks have not shown the true one.
-_NEAR_PEAK, _UNSEEN_PEAK_A_DAY = 0.95, 0.06
+# Under two weeks have not shown the true peak.
+_UNSEEN_PEAK_A_DAY = 0.06
 _SPIKE_MULTIPLE, _SPIKE_ALLOWANCE_KW = 3.0, 5.0
 # An episode is `info` until it is worth so many of the meter's mean days: for `high`, `low` and `flatline`.
-_LARGE_DAYS = (0.95, 0.85, 0.7)
-# For `high` that is raised by this much for each recent episode, like the bar.
-_LARGE_RAISE = 0.5
-_LEAST_DAY_KWH = 1.0
+_LARGE_DAYS = (0.45, 0.85, 0.7)
+# For `high` a share of its largest unflagged day is added, and each recent episode raises that like the bar.
+_LARGE_SHARE_OF_LARGEST, _LARGE_RAISE = 0.3, 0.35
+_LEAST_DAY_KWH = 2.0
 # And this many times what the weather does to that day in the same direction, as its size is uncertain.
 _WEATHER_MULTIPLE = 2
 _LARGEST_STEPS = np.iinfo(np.int16).max
@@ -99,8 +99,10 @@ def make_day_limits(
         usual.limits_kwh, usual.weights, usual.flat, first_type, second_type, mean_dwh, rows
     )
     day_dwh = max(usual.mean_kwh * past.slots, _LEAST_DAY_KWH) * DWH_PER_KWH
-    high_days = _LARGE_DAYS[0] * (1 + _LARGE_RAISE * _spell(Kind.HIGH, kept, forecast.start))
-    near_peak = _NEAR_PEAK + _UNSEEN_PEAK_A_DAY * max(0.0, 2 * WEEK - seen_days)
+    largest_dwh = max(day_dwh, float(np.vecdot(np.abs(past.loads), usable).max()) * DWH_PER_KWH)
+    large_high_dwh = _LARGE_DAYS[0] * day_dwh + _LARGE_SHARE_OF_LARGEST * largest_dwh
+    large_high_dwh *= 1 + _LARGE_RAISE * _spell(Kind.HIGH, kept, forecast.start)
+    near_peak = 1 + _UNSEEN_PEAK_A_DAY * max(0.0, 2 * WEEK - seen_days)
     header = Header(
         version=VERSION,
         start=forecast.start,
@@ -115,7 +117,7 @@ def make_day_limits(
         zero_dwh=usual.zero_kwh * DWH_PER_KWH,
         top_dwh=top_dwh,
         spike_dwh=(_SPIKE_MULTIPLE * usual.peak_kwh + _SPIKE_ALLOWANCE_KW * hours) * DWH_PER_KWH,
-        large_high_dwh=high_days * day_dwh + _WEATHER_MULTIPLE * max(0, forecast.weather_dwh),
+        large_high_dwh=large_high_dwh + _WEATHER_MULTIPLE * max(0, forecast.weather_dwh),
         large_low_dwh=_LARGE_DAYS[1] * day_dwh + _WEATHER_MULTIPLE * max(0, -forecast.weather_dwh),
         large_flat_dwh=_LARGE_DAYS[2] * day_dwh,
         near_peak_dwh=near_peak * usual.peak_kwh * DWH_PER_KWH,

@@ -26,11 +26,12 @@ from forecasting.meter.calendar import HOUR_SECONDS
 from forecasting.meter.day import IS_OBSERVED, Day
 from forecasting.meter.reading import DWH_PER_KWH, ESTIMATED, HALVES, PRESENT, spread
 
-# However far out its readings are, a run takes this long to open: an oven or a tripped fuse is no episode.
-_SHORTEST_HIGH_MINUTES: Final = 61
+# However far out its readings are, a run takes this long to open: a shower or a tripped fuse is no episode.
+_SHORTEST_HIGH_MINUTES: Final = 31
 _SHORTEST_LOW_MINUTES: Final = 240
-# Load that comes at an odd hour is common. Load that the meter has never had at any hour is not.
-_PAST_PEAK_WEIGHT: Final = 2.1
+# Load that comes at an odd hour is common. Load that the meter has never had at any hour is not, however
+# much it varies below that. This is the evidence of a minute at twice its peak.
+_PAST_PEAK_A_MINUTE: Final = 0.08
 # An empty home keeps its base load, and a bypassed meter does not. So a `low` that stays above this share
 # of the base is `info`, however many days it lasts, until it is worth this much.
 _UNDER_BASE: Final = 0.65
@@ -122,10 +123,11 @@ def high_evidence(limits: Header, load_dwh: int, ceiling_dwh: int, weight: int, 
         return 1.0
     if is_flat and load_dwh <= limits.top_dwh:
         return 0.0
-    past_dwh = load_dwh - limits.near_peak_dwh
+    evidence, past_dwh = limits.high_gain * excess, load_dwh - limits.near_peak_dwh
     if past_dwh > 0:
-        excess += _PAST_PEAK_WEIGHT * past_dwh / (limits.near_peak_dwh + limits.softening_dwh / 2)
-    return min(limits.high_gain * excess, limits.minutes / _SHORTEST_HIGH_MINUTES)
+        past_peak = past_dwh / (limits.near_peak_dwh + limits.softening_dwh / 2)
+        evidence += _PAST_PEAK_A_MINUTE * limits.minutes * past_peak
+    return min(evidence, limits.minutes / _SHORTEST_HIGH_MINUTES)
 
 
 @kernel_part

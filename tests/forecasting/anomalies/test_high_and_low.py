@@ -27,11 +27,11 @@ def test_the_flag_comes_with_the_reading_that_shows_it_and_says_what_happened():
     kwh[14, 20:] = 1.5 + np.arange(28) / 10_000
     meter = Watched().feed(kwh[:14])
     readings = list(meter.readings(kwh[14:], 14, each=1))
-    assert not meter.take(*readings[:22])
-    ((_, opened),) = meter.fleet.take({"m": [readings[22]]}).taken.anomalies
+    assert not meter.take(*readings[:21])
+    ((_, opened),) = meter.fleet.take({"m": [readings[21]]}).taken.anomalies
     assert opened.message == (
-        "Load has been unusually high since 2025-01-20T10:00:00Z: by 2025-01-20T11:30:00Z, "
-        "4.5 kWh where 1.5 kWh was "
+        "Load has been unusually high since 2025-01-20T10:00:00Z: by 2025-01-20T11:00:00Z, "
+        "3 kWh where 1 kWh was "
         "expected. Check for equipment that was left on, or a new load."
     )
 
@@ -41,6 +41,13 @@ def test_one_reading_is_an_episode_only_far_past_the_peak(kwh_read, kinds):
     kwh = curve(15)
     kwh[14, 4] = kwh_read
     assert Watched().feed(kwh).kinds() == kinds
+
+
+def test_an_hour_far_past_the_peak_is_high_however_much_the_meter_varies_below_it():
+    kwh = curve(22) * np.random.default_rng(3).choice([0.1, 1], (22, 8)).repeat(6, axis=1)
+    kwh[21, 22:24] = 2.8 * kwh.max() + np.array([0, 0.01])
+    meter = Watched().feed(kwh[:21])
+    assert meter.feed(kwh[21:], 21).episodes()[-1] == ("high", meter.at(21, 11), meter.at(21, 12))
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -31,6 +31,24 @@ def test_a_flag_opens_as_info_and_warns_once_it_is_worth_most_of_a_day(hours, ex
     assert all(0.7 * DAY_KWH < each.impact_kwh < DAY_KWH for each in meter.grown)
 
 
+@pytest.mark.parametrize(("busiest", "last"), [(1, "warning"), (2.5, "info")])
+def test_a_meter_that_has_had_busy_days_needs_more_to_warn(busiest, last):
+    kwh = curve(15)
+    kwh[2] *= busiest
+    kwh[14, :12] += 2.2
+    assert Watched().feed(kwh).events[-1].severity == last
+
+
+@pytest.mark.parametrize(("after", "expected"), [(0.8, "info"), (1.2, "warning")])
+def test_a_rise_after_a_fall_warns_only_past_the_old_level(after, expected, monkeypatch):
+    monkeypatch.setattr("forecasting.anomalies.limits._LARGE_SHARE_OF_LARGEST", 100)
+    kwh = curve(72)
+    kwh[21:62] *= 0.4
+    kwh[62:] *= after
+    fall, _, rise, *_ = (each for each in Watched().feed(kwh).events if each.kind == "drift")
+    assert (fall.severity, rise.severity) == ("info", expected)
+
+
 def test_an_episode_that_grows_opens_again_under_a_new_id():
     kwh = curve(15)
     kwh[14, :24] += 2
