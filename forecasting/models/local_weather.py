@@ -19,7 +19,8 @@ _HEATING_C, _COOLING_C = (16.0, 8.0, 0.0), (17.0, 23.0, 29.0)
 _SUN_LAG_HOURS = 5.0
 _AROUND_HOURS = 2
 _SOLSTICE = date(2020, 12, 21).toordinal()
-_DAYTIME = slice(6, 19)
+_EARLY, _DAYTIME = slice(9), slice(6, 19)
+_USUAL_WARMING_C = 6.0
 # Units of about the size by which weather changes.
 _DEGREES, _WM2 = 10.0, 400.0
 
@@ -33,7 +34,7 @@ class Cause(IntEnum):
 
 # Of each driver.
 CAUSES = np.repeat(
-    list(Cause), [len(_LAGS_HOURS) * len(_HEATING_C), len(_LAGS_HOURS) * len(_COOLING_C), 6, 3]
+    list(Cause), [len(_LAGS_HOURS) * len(_HEATING_C), len(_LAGS_HOURS) * len(_COOLING_C), 7, 3]
 )
 DRIVERS = len(CAUSES)
 FIRST_SUN = int(np.argmax(CAUSES == Cause.IRRADIANCE))
@@ -76,6 +77,8 @@ def drivers_of(values: Floats, last_day: int) -> Singles:
         (np.arange(last_day + 1 - len(values), last_day + 1) - _SOLSTICE) * (2 * np.pi / 365.2425)
     )
     irradiances.append(sun_around * seasons.repeat(HOURS) / 2)
+    # The same modelled sunshine is more often real on a day that warms a lot.
+    irradiances.append(sun_around * _warming(temperature) / _DEGREES)
     sunshine = np.array([*irradiances, cloud_around, cloud_around**3, _by_day(cloud) ** 2], np.float32)
     drivers = np.concatenate([_hinge(np.concatenate(past_knots)) / np.float32(_DEGREES), sunshine])
     return np.ascontiguousarray(drivers.T).reshape(len(values), HOURS, DRIVERS)
@@ -99,6 +102,13 @@ def _by_day(values: Floats) -> Floats:
     daytime = values.reshape(-1, HOURS)[:, _DAYTIME]
     means = np.nansum(daytime, axis=1) / np.maximum(np.isfinite(daytime).sum(axis=1), 1)
     return np.where(np.isnan(values), np.nan, means.repeat(HOURS))
+
+
+def _warming(temperature: Floats) -> Floats:
+    """For each hour, its day's rise from the least of the early hours to the most of the daytime."""
+    days = temperature.reshape(-1, HOURS)
+    rises = np.fmax.reduce(days[:, _DAYTIME], axis=1) - np.fmin.reduce(days[:, _EARLY], axis=1)
+    return np.asarray(np.nan_to_num(rises, nan=_USUAL_WARMING_C).repeat(HOURS))
 
 
 @kernel

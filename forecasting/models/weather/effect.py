@@ -17,15 +17,19 @@ from forecasting.models.weather.response import day_types
 
 # In the usual weather, a day counts half after so many more.
 _USUAL_HALF_LIFE = 12.0
-# The last weeks may make a response stronger or weaker than the year's. This is the prior's deviation.
-_GAIN_DEVIATION = 0.3
+# The last weeks may make a response stronger or weaker than the year's. These are the prior's deviations:
+# heating is switched on and off, but panels stay as they are.
+_WARMTH_GAIN_DEVIATION, _SUN_GAIN_DEVIATION = 0.3, 0.15
 _GAIN_HALF_LIFE = 14.0
 _GAIN_PACE = 0.4
 _MOST_GAIN = 2.5
 # A day's errors go together, so this many hours tell as much as one that stood alone.
 _HOURS_ALIKE = 5.0
 # The error of an effect, as a share of it.
-_DOUBT = 0.25
+_DOUBT = 0.2
+# No station sees a site's own clouds. Their error is a share of the sun's usual effect at that hour, plus a
+# share of the load that a dull day adds, or less that of what a bright one takes: clear skies are all alike.
+_CLOUD_DOUBT, _DULL_DOUBT = 0.8, 0.4
 _LEAST_RATIO = 0.3
 # From the median to p90 of a normal distribution.
 _DEVIATIONS = 1.2816
@@ -112,8 +116,8 @@ def _gains(past: Past, parts: Floats) -> Floats:
     types = day_types(past.country, past.last_day, days)
     count = _add_products(past.loads, past.observed, types, weights / weights[-1], parts, products)
     (warm, both, warm_left), (_, sunny, sunny_left), (_, _, left) = products.tolist()
-    ridge = _HOURS_ALIKE * left / max(count, 1.0) / _GAIN_DEVIATION**2 + 1e-12
-    warm, sunny = warm + ridge, sunny + ridge
+    noise = _HOURS_ALIKE * left / max(count, 1.0) + 1e-13
+    warm, sunny = warm + noise / _WARMTH_GAIN_DEVIATION**2, sunny + noise / _SUN_GAIN_DEVIATION**2
     changes = np.array([sunny * warm_left - both * sunny_left, warm * sunny_left - both * warm_left])
     return np.asarray(
         np.minimum(np.maximum(1 + changes / (warm * sunny - both * both + 1e-30), 0), _MOST_GAIN)
@@ -153,9 +157,17 @@ def _hourly_doubts(
 ) -> None:
     """Where a part's weather is missing, it may be as far from the usual as it was in the window."""
     days = parts.shape[1] - HORIZON_DAYS
+    swings = np.empty(2)
     for hour in range(HOURS):
+        for part in range(2):
+            swings[part] = 0.0
+            for day in range(days):
+                swings[part] += parts[part, day, hour] ** 2 / days
         for ahead in range(HORIZON_DAYS):
             variance = 0.0
+            if known[days + ahead, hour, 1]:
+                clouds = _CLOUD_DOUBT * np.sqrt(swings[1]) + _DULL_DOUBT * parts[1, days + ahead, hour]
+                variance = max(clouds, 0.0) ** 2
             for part, gain in enumerate(gains):
                 if known[days + ahead, hour, part]:
                     moved = 0.0
@@ -163,8 +175,7 @@ def _hourly_doubts(
                         moved += errors[part, ahead, hour, driver] * weights[hour, driver]
                     variance += (gain * moved) ** 2 + (_DOUBT * parts[part, days + ahead, hour]) ** 2
                 else:
-                    for day in range(days):
-                        variance += parts[part, day, hour] ** 2 / days
+                    variance += swings[part]
             doubts[ahead, hour] = np.sqrt(variance)
 
 

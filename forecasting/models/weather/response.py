@@ -23,7 +23,11 @@ COEFFICIENTS = len(_DRIVER)
 # The share of a type's running mean that each day of it replaces.
 _PACE = 0.25
 # A day's errors go together, so this many hours tell as much as one that stood alone.
-_HOURS_ALIKE = 4.0
+_HOURS_ALIKE = 2.5
+# The sun's path and people's habits change with the season, so days count by how near the coming weeks they
+# are in the year. These are the weight of the opposite season, and the concentration of a von Mises curve.
+_OTHER_SEASON, _SEASON_CONCENTRATION = 0.15, 3.0
+_COMING_DAYS = 14
 # The prior's deviation for a cause at first, and the share of it that each further harmonic gets.
 _FIRST_DEVIATION = 0.1
 _HARMONIC_SHARE = 0.55
@@ -44,6 +48,7 @@ def fit_response(
     counts = _depart(loads, drivers, known, usable, types, departures)
     if not counts.any():
         return prior, 0.0
+    departures *= _season_scales(len(loads))
     # (HOURS, DRIVERS + 1, DRIVERS + 1): all that the regression needs to know of the data.
     products = (departures.mT @ departures).astype(np.float64)
     noise = _noise(products, counts)
@@ -70,6 +75,13 @@ def day_types(country: str | None, last_day: int, count: int) -> Ints:
     return np.array(
         [-1 if day.bridge or day.year_end or day.weekday == HOLIDAY else day.type for day in days]
     )
+
+
+def _season_scales(days: int) -> Singles:
+    """(days, 1), oldest first: the roots of weights whose mean is 1."""
+    angles = (np.arange(days)[::-1] + _COMING_DAYS) * (2 * np.pi / 365.2425)
+    weights = _OTHER_SEASON + (1 - _OTHER_SEASON) * np.exp(_SEASON_CONCENTRATION * (np.cos(angles) - 1))
+    return np.asarray(np.sqrt(weights / weights.mean())[:, None], np.float32)
 
 
 def _noise(products: Floats, counts: Floats) -> Floats:

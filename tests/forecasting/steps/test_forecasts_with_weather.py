@@ -58,6 +58,22 @@ def test_panels_follow_the_irradiance():
     assert with_sun.error(loads, range(40, 60)) < 0.3 * without.error(loads, range(40, 60))
 
 
+def test_the_band_of_panels_is_wider_under_clouds_than_under_a_clear_sky():
+    random = np.random.default_rng(1)
+    clearness = random.uniform(0.3, 1, (64, 1))
+    clear = np.maximum(np.sin((HOURS - 6) * np.pi / 12), 0)
+    own_clouds = 0.3 * (1 - clearness) * random.normal(size=(64, 1))
+    loads = heated(WEATHER[:64], kwh_a_degree=0) - 2 * (clearness + own_clouds) * clear
+
+    def noon_width(on_the_day):
+        clearness[50] = on_the_day
+        made = run(loads, station(WEATHER[:64], 800 * clearness * clear), 50, 48)
+        _, p10, _, p90 = made.curves([50])[:, 0, 24]
+        return p90 - p10
+
+    assert noon_width(0.3) > 1.3 * noon_width(1.0)
+
+
 def test_homes_that_do_not_respond_lose_nothing():
     homes = [home(84, seed) for seed in range(4)]
     fleet = [series_of(loads, str(number)) for number, loads in enumerate(homes)]
