@@ -49,18 +49,12 @@ while at <= #ARGV do
   local verb, key, count = ARGV[at], KEYS[tonumber(ARGV[at + 1])], tonumber(ARGV[at + 2])
   local first, last = at + 3, at + 2 + count
   if verb == 'same-records' then
-    local stored = redis.call('HMGET', key, unpack(ARGV, first, last - 1))
-    for i = 1, count - 1 do
-      stored[i] = stored[i] and string.sub(stored[i], -{TRAILER_BYTES}) or ''
-    end
-    if table.concat(stored, ',') ~= ARGV[last] then return -1 end
+    if trailers(key, ARGV, first, last - 1) ~= ARGV[last] then return -1 end
   elseif verb == 'same-entries' then
     local found = redis.call('XRANGE', key, ARGV[first], '+', 'COUNT', count - 1)
     for i = 1, count - 1 do
       if not found[i] or found[i][1] ~= ARGV[first + i] then return -1 end
     end
-
-    if trailers(key, ARGV, first, last - 1) ~= ARGV[last] then return -1 end
   elseif verb == 'swap' then
     local fields, given = {{}}, ARGV
     for i = 1, (count - 1) / 2 do fields[i] = given[first + 2 * i - 2] end
