@@ -19,7 +19,7 @@ from tests.servers.redis_servers import RedisNode
 
 MEGABYTE = 2**20
 # In a process of its own, since a child's peak memory starts at its parent's. Copies of 20 homes, in time
-# order, which is the harder one: no meter is whole until the file ends. A column of remarks widens the rows.
+# order, which is the harder one: no meter is whole until the file ends. A column of addresses widens the rows.
 _WRITE = """
 import sys
 import polars as pl
@@ -30,8 +30,8 @@ copies = pl.DataFrame({"copy": [f"-{each}" for each in range(meters // 20)]})
 with open(sys.argv[4], "wb") as file:
     for number, some in enumerate(homes.iter_slices(2000)):
         rows = some.join(copies, how="cross", maintain_order="left")
-        remark = {"remark": pl.lit("x" * width)} if width else {}
-        rows = rows.select(pl.col("meter_id") + pl.col("copy"), "timestamp", "kwh", **remark)
+        address = {"address": pl.lit("x" * width)} if width else {}
+        rows = rows.select(pl.col("meter_id") + pl.col("copy"), "timestamp", "kwh", **address)
         rows.write_csv(file, include_header=not number, datetime_format="%FT%TZ")
 """
 
@@ -102,14 +102,16 @@ def show_help(*_):
 def show_import(arguments, path, days=364):
     limit = arguments.limit
     print(f"import, with each process held to {limit:,} MB by RLIMIT_DATA:")
-    for meters in arguments.meters or (200, 400, 800):
-        timed(["-c", _WRITE, meters, days, arguments.remark, path])
+    # The first run fills the cache of compiled code.
+    for number, meters in enumerate([20, *(arguments.meters or (200, 400, 800))]):
+        timed(["-c", _WRITE, meters, days, arguments.padding, path])
         with RedisNode(RECOMMENDED_REDIS) as redis, redis.client() as client:
             used = timed(["-m", "metercast", "import", path], {"METERCAST_REDIS": redis.url}, limit)
             stored = sum(client.hlen(Shard("metercast", each).history) for each in range(DEFAULT_SHARDS))
             assert stored == meters, stored
             of_redis = f"Redis {cpu_seconds(redis):.1f} CPU s"
-        print(f"{described('import', 48 * days * meters, path, used)}; {of_redis}", flush=True)
+        if number:
+            print(f"{described('import', 48 * days * meters, path, used)}; {of_redis}", flush=True)
 
 
 def show_backtest(arguments, path, days=56):
@@ -126,7 +128,7 @@ def main():
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--meters", type=int, nargs="+", help="multiples of 20")
     parser.add_argument("--limit", type=int, default=1536, help="MB for each process of an import")
-    parser.add_argument("--remark", type=int, default=300, help="characters added to each row of its file")
+    parser.add_argument("--padding", type=int, default=300, help="characters added to each row of its file")
     arguments, _ = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as folder:
         for name in [arguments.only] if arguments.only else parts:

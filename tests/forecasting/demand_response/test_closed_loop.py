@@ -183,10 +183,9 @@ def test_a_meter_is_offered_once_and_neither_when_it_is_dead_nor_when_it_is_disp
 
 def test_an_active_trigger_leaves_out_a_meter_that_is_dispatched_for_just_its_first_interval(fleets):
     noon, day_kw = TODAY + 12 * HOUR, office_kw(90)[:24]
-    day_kw[22:] = 160
-    grid = (
-        deepcopy(fleets[90, 30]).limit("g", LIMIT_KW).dispatch("d", "c", noon, noon + HOUR // 2, recovery=0)
-    )
+    day_kw[23] = 160
+    grid = deepcopy(fleets[90, 30]).limit("g", LIMIT_KW)
+    grid.dispatch("d", "c", noon, noon + HOUR // 2, recovery=0)
     send(grid, TODAY, day_kw)
 
     assert grid.settle().triggers()[-1]["status"] == "active"
