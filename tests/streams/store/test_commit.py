@@ -70,7 +70,7 @@ def test_a_swap_writes_all_its_records_or_none_if_one_has_changed(with_store):
 
 
 def test_messages_stay_in_the_outbox_until_delivered_and_two_senders_send_them_once(with_store):
-    messages = [Outgoing("forecasts", "m", b"%d" % number) for number in range(3000)]
+    messages = [Outgoing("anomalies", "m", b"%d" % number) for number in range(3000)]
     sent = []
 
     async def deliver(some):
