@@ -19,7 +19,7 @@ from tests.servers.redis_servers import RedisNode
 
 MEGABYTE = 2**20
 # In a process of its own, since a child's peak memory starts at its parent's. Copies of 20 homes, in time
-# order, which is the harder one: no meter is whole until the file ends. A column of addresses widens the rows.
+# order, which is the harder one: no meter is whole until the file ends. An unused column widens the rows.
 _WRITE = """
 import sys
 import polars as pl
