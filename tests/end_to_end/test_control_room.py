@@ -121,6 +121,7 @@ def see_to_the_dead_feeder(page, service):
     expect(page.locator("h1")).to_contain_text("3 h old")
     expect(page.locator(".title")).to_contain_text("few or none of 6 meters reported")
     expect(page.locator(".tree .stale")).to_have_count(1)
+    expect(card(page, "Load and forecast")).to_contain_text("No readings")
     look(page, "dead-feeder")
 
 
@@ -140,6 +141,7 @@ def dispatch(page, service):
     """Returns the meters that were called."""
     worst = card(page, "Wrong now").get_by_role("listitem").first
     expect(worst).to_contain_text(f"active{BUSY}since Wed 18 Mar, 09:00 CET")
+    expect(page.locator("#state")).to_have_text("1 overload, 1 incident")
     look(page, "morning")
     worst.get_by_role("link").click()
     expect(card(page, "Demand response")).to_contain_text("activesince Wed 18 Mar, 09:00 CET")
@@ -151,6 +153,7 @@ def dispatch(page, service):
     look(page, "dispatching")
     submit(page, "Dispatch")
     expect(card(page, "Demand response")).to_contain_text("meters called")
+    expect(page.get_by_role("button", name="Dispatch more")).to_be_visible()
 
     (order,) = (json.loads(each.value) for each in service.records("dispatches"))
     trigger = service.messages("demand-response")[-1]

@@ -79,7 +79,7 @@ export function dispatchButton({ trigger, dispatches }, zone) {
   const candidate = ({ meter_id: id, kw, probability }, index) =>
     h(
       "label.check",
-      h("input", { type: "checkbox", name: "meter", value: index, checked: index < (call || Infinity) }),
+      h("input", { type: "checkbox", name: "meter", value: index, checked: index < (call ?? Infinity) }),
       named(id),
       h("small", `${power(kw)}, on ${percent(probability)} of the time`),
     );
@@ -97,7 +97,7 @@ export function dispatchButton({ trigger, dispatches }, zone) {
     field("Name", "name", { value: name, required: true, maxlength: 128 }),
     moment("From", "start", start),
     moment("Until", "end", trigger.end),
-    numberField("To shed, kW", "reduce", trigger.more_kw),
+    numberField("To shed, kW", "reduce", Number(trigger.more_kw.toPrecision(3))),
     candidates.length
       ? h("div.checks", candidates.map(candidate))
       : h(
@@ -107,11 +107,9 @@ export function dispatchButton({ trigger, dispatches }, zone) {
         ),
   ];
   const title = () => ["Dispatch for ", named(group)];
-  return button(
-    "Dispatch",
-    () => openForm({ title: title(), fields: fields(), action: "Dispatch", send }),
-    "main",
-  );
+  const open = () => openForm({ title: title(), fields: fields(), action: "Dispatch", send });
+  const answered = dispatches.some((each) => each.status !== "cancelled");
+  return answered ? button("Dispatch more", open) : button("Dispatch", open, "main");
 }
 
 export const cancelButton = ({ dispatch_id: id }) =>

@@ -1,6 +1,6 @@
 // The page of incidents, flags and lasting falls.
 
-import { get, getSome } from "./api.js";
+import { get, getIfAny, getSome } from "./api.js";
 import { address, h } from "./dom.js";
 import { anomalyItems, eventList, incidentItem, zonesOf } from "./events.js";
 import { count, energy, percent, time } from "./format.js";
@@ -31,8 +31,10 @@ export async function anomaliesPage(given, { fleet, zone }) {
     get("incidents", { ...shared, limit: INCIDENTS }),
   ]);
   const zoneOf = await zonesOf(incidents.items, zone);
-  const none =
-    kind || severity || group || acknowledged ? "None matches." : open ? "None is open." : "None lately.";
+  let none = open ? "None is open." : "None lately.";
+  if (kind || severity || group || acknowledged) none = "None matches.";
+  if (group && !page.items.length && !(await getIfAny("groups/-", { id: group })))
+    none = "No group has that path. Give all of it, as the Groups page has it.";
   return [
     card(
       12,
@@ -41,7 +43,7 @@ export async function anomaliesPage(given, { fleet, zone }) {
       h(
         "div.filters",
         searchBox("anomalies", chosen, "A group's whole path", "group"),
-        filter("acknowledged", { "": "seen or not", false: "not acknowledged", true: "acknowledged" }),
+        filter("acknowledged", { "": "all", false: "not acknowledged", true: "acknowledged" }),
         counted("severity", "any severity", fleet.open_by_severity),
         counted("kind", "any kind", fleet.open_anomalies),
       ),

@@ -80,8 +80,11 @@ function showState(fleet, name) {
     (level) => fleet.findings.filter((each) => each.level === level).length,
   );
   const incidents = sum(Object.values(fleet.incidents.count));
+  const wrong = Object.entries({ overload: fleet.active_triggers, incident: incidents })
+    .filter(([, total]) => total)
+    .map(([noun, total]) => plural(total, noun));
   if (problems) setState("bad", plural(problems, "problem"));
-  else if (incidents) setState("bad", plural(incidents, "incident"));
+  else if (wrong.length) setState("bad", wrong.join(", "));
   else if (warnings) setState("warn", plural(warnings, "warning"));
   else setState("good", "Live");
   const section = `#/${SECTIONS[name] ?? name}`;

@@ -88,7 +88,7 @@ export async function risksPage() {
 
 risksPage.refreshSeconds = () => 30;
 
-export const RISK_HEADINGS = ["Likeliest", ">Forecast", ">One time in ten?", ">Chance"];
+export const RISK_HEADINGS = ["Likeliest", ">Forecast", ">High case (p90)?", ">Chance"];
 
 export const riskRow = ({ timezone }, day) => [
   span(day.start, day.end, timezone),

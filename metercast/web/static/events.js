@@ -79,8 +79,8 @@ export function triggerText({ status, reason, expected_kw, limit_kw, reduce_kw, 
   if (reason === "load_fell") return `It peaked at ${against}.`;
   if (status === "cleared") return `${against}. ${WHY_CLEARED[reason] ?? ""}`;
   const more = more_kw < 0.98 * reduce_kw ? " more" : "";
-  const need = more_kw ? `${power(more_kw)}${more} to be shed` : `${power(reduce_kw)} to be kept off`;
-  return `A peak of ${against}: ${need}.`;
+  const need = more_kw ? `Shed ${power(more_kw)}${more}` : `Keep ${power(reduce_kw)} off`;
+  return `${status === "active" ? "Overload, with a" : "Expected: a"} peak of ${against}. ${need}.`;
 }
 
 export const triggerSpan = ({ start, end, status }, zone) => span(start, status !== "active" && end, zone);

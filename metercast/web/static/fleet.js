@@ -108,6 +108,7 @@ function figures(fleet) {
   const delay = largest(fleet.workers.map((each) => each.delay_seconds ?? -1));
   const open = Object.entries(fleet.open_by_severity).filter(([, total]) => total);
   const gain = accuracy?.mean7_error ? 1 - accuracy.error / accuracy.mean7_error : null;
+  const even = Math.abs(gain) < 0.0005;
   return tiles(
     {
       label: "Readings a second",
@@ -126,8 +127,9 @@ function figures(fleet) {
     },
     {
       label: "Error against the 7-day mean",
-      value: gain == null ? "–" : `${percent(Math.abs(gain), 1)} ${gain < 0 ? "more" : "less"}`,
-      tone: gain == null ? null : gain < 0 ? "warn" : "good",
+      value:
+        gain == null ? "–" : even ? "the same" : `${percent(Math.abs(gain), 1)} ${gain < 0 ? "more" : "less"}`,
+      tone: even ? null : gain < 0 ? "warn" : "good",
       detail: accuracy ? `${percent(accuracy.coverage)} of loads in the 80% band` : NOT_SCORED,
     },
     {

@@ -9,7 +9,7 @@ import { forecastSeries } from "./series.js";
 // An interval with fewer meters than this share of the usual is only a part of the load.
 const COMPLETE_SHARE = 0.9;
 
-export async function groupChart(group, days, triggers, height) {
+export async function groupChart(group, days, triggers, height, staleSeconds = 0) {
   if (!group?.start) return empty("No reading has been counted yet.");
   const [id, newest] = [group.group, Date.parse(group.start)];
   const [loads, forecast] = await Promise.all([
@@ -35,13 +35,15 @@ export async function groupChart(group, days, triggers, height) {
     { label: "Load", shape: "line", tone: "ink", points: points(true) },
     { label: "Estimate", shape: "steps", tone: "second", points: estimate(group.current) },
   ];
-  const now = newest + group.interval_minutes * MINUTE;
-  const to = Math.max(now, forecast ? Date.parse(forecast.start) + 2 * DAY : 0);
+  const read = newest + group.interval_minutes * MINUTE;
+  const now = staleSeconds ? Math.max(read, Date.parse(group.current.end) + 1000 * staleSeconds) : read;
+  const gap = { from: read, to: now, tone: "quiet", label: "No readings" };
+  const to = Math.max(Math.min(now, read + days * DAY), forecast ? Date.parse(forecast.start) + 2 * DAY : 0);
   return chart({
     title: "Load and forecast",
     x: { from: Date.parse(items[0]?.start ?? group.start), to, zone: group.timezone },
     series,
-    spans: triggers.filter(wasCalled).map((each) => spanOf(each, now)),
+    spans: [...triggers.filter(wasCalled).map((each) => spanOf(each, read)), ...(now > read ? [gap] : [])],
     limit: group.limit_kw && { y: group.limit_kw, label: `Limit, ${power(group.limit_kw)}` },
     now,
     value: power,

@@ -14,10 +14,8 @@ export async function scheduleCards(group) {
   const found = await getIfAny("groups/-/schedules", { id: group.group, limit: PAST_DAYS });
   const [newest, ...earlier] = found?.items ?? [];
   if (!newest) {
-    const why = group.issue_times.length
-      ? `It has issued none yet. It does so each day at ${group.issue_times.join(", ")}.`
-      : "It issues none. With issue_times on the groups topic it does.";
-    return card(12, "Schedule", null, empty(why));
+    const why = `It has issued none yet. It does so each day at ${group.issue_times.join(", ")}.`;
+    return group.issue_times.length > 0 && card(12, "Schedule", null, empty(why));
   }
   const past = [newest, ...earlier].filter((each) => each.actual_kwh.some((kwh) => kwh != null));
   return [newestCard(group, newest), past.length > 0 && pastCard(group, past)];

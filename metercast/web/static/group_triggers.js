@@ -17,7 +17,7 @@ export function triggersCard(group, episodes) {
       12,
       "Demand response",
       null,
-      empty(group.limit_kw ? "It has had no trigger." : "It has no limit."),
+      empty(group.limit_kw ? "It has had no trigger." : "It gets triggers once it has a limit."),
     );
   const { candidates, call, firm_kw: firm, status, more_kw: more } = newest.trigger;
   const rows = candidates
@@ -35,7 +35,7 @@ export function triggersCard(group, episodes) {
     status !== "cleared" && dispatchButton(newest, group.timezone),
     eventList(episodeItem(newest, group)),
     rows.length > 0 && [
-      table(["Best meters to call", ">Could shed", ">Chance that it is on", ">Sheds when called?"], rows),
+      table(["Best meters to call", ">Could shed", ">Likely on", ">Sheds when called?"], rows),
       more > 0 && h("p.remark", `${whom} ${power(firm)}, nine times in ten.`),
     ],
     eventList(earlier.map((each) => episodeItem(each, group))),
@@ -44,8 +44,9 @@ export function triggersCard(group, episodes) {
 
 function episodeItem({ trigger, was_active: wasActive, peak_kw: peak, over_kwh: over, dispatches }, group) {
   const read = wasActive && peak != null;
-  const outcome = read ? ` The meters read up to ${power(peak)}, and ${energy(over)} over the limit.` : "";
-  const unanswered = wasActive && !dispatches.length ? " No dispatch is recorded." : "";
+  const lower = power(peak) === power(trigger.expected_kw) ? "" : `up to ${power(peak)}, and `;
+  const outcome = read ? ` The meters read ${lower}${energy(over)} over the limit.` : "";
+  const unanswered = wasActive && dispatches.every((each) => each.status === "cancelled") ? " Nothing was dispatched." : "";
   const item = eventItem(
     triggerBadge(trigger.status),
     triggerSpan(trigger, group.timezone),

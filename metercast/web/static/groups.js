@@ -28,7 +28,7 @@ export async function groupsPage({ id = OVERALL, search = "", cursor, days }, { 
   const triggers = episodes.items.map((each) => each.trigger);
   const [tree, loadChart, schedules, risk, zoneOf] = await Promise.all([
     groupTree(root, group, fleet, { search, cursor, days }),
-    groupChart(group, spanDays, triggers, 290),
+    groupChart(group, spanDays, triggers, 290, staleSeconds(group, fleet)),
     scheduleCards(group),
     group.limit_kw && getIfAny("groups/-/risk", { id }),
     zonesOf(incidents.items, zone),
@@ -109,7 +109,7 @@ function heading(group, stale) {
       stale
         ? [`Since ${time(current.end, zone)}`, ["few or none of ", meters, " reported"]]
         : ["Reported in full", [`${count(current?.meters_reporting ?? 0)} of `, meters]],
-      classes.length && ["Classes", classes],
+      classes.length && group.meters_by_class.unknown !== group.meters && ["Classes", classes],
       ["Time zone", zone],
       ["Flags", h("a", { href: address("anomalies", { group: id }) }, "Open ones")],
     ]),
