@@ -16,7 +16,7 @@ from forecasting.groups.blocks import add_loads
 from forecasting.groups.booking_sums import ForecastSums, LoadSums
 from forecasting.groups.deltas import Account, Booking, Entries
 from forecasting.groups.periods import HALF_HOUR_SECONDS
-from forecasting.groups.placement import Site, placement_of, shares_of
+from forecasting.groups.placement import Placement, Site, placement_of, shares_of
 from forecasting.groups.records import Part
 from forecasting.groups.signals import Signals, add_signals
 
@@ -55,7 +55,7 @@ class Change:
     signals: Signals = field(default_factory=Signals)
     # (class, half-hour, the change in the meters that have only one of its quarters, and in their dWh)
     lone: list[tuple[str, int, int, int]] = field(default_factory=list)
-    # The parts of `loads` and `issues` that come from the groups directly below: (child, class, key, rows).
+    # The parts of `loads` and `issues` that come from the groups below: (path, class, key, rows).
     child_loads: list[tuple[str, str, int, Ints]] = field(default_factory=list)
     child_issues: list[tuple[str, str, int, Ints]] = field(default_factory=list)
 
@@ -120,19 +120,26 @@ class Changes:
                     found.append((change, name))
             return found
 
+        @cache
+        def above(placement: str) -> list[tuple[Change, str, str]]:
+            path, name, _ = placement_of(placement)
+            return [(change, path, name) for change in map(change_of, _groups_above(path)) if change]
+
         for (slot, block), rows in _by_slot(self._loads.rows(), add_loads, change_of).items():
             if change := change_of(slot.group):
                 parts, change.parent = change.loads.setdefault(block, {}), slot.parent or change.parent
                 parts[slot.part] = add_loads(parts[slot.part], rows) if slot.part in parts else rows
-            if above := change_of(slot.parent):
-                above.child_loads.append((slot.group, slot.part.meter_class, block, rows))
         for (slot, day), rows in _by_slot(self._forecasts.rows(), np.add, change_of).items():
             name = slot.part.meter_class
             if change := change_of(slot.group):
                 classes = change.issues.setdefault(day, {})
                 classes[name] = classes[name] + rows if name in classes else rows
-            if above := change_of(slot.parent):
-                above.child_issues.append((slot.group, name, day, rows))
+        for placement, block, rows in self._loads.rows():
+            for change, path, name in above(placement):
+                change.child_loads.append((path, name, block, rows))
+        for placement, day, rows in self._forecasts.rows():
+            for change, path, name in above(placement):
+                change.child_issues.append((path, name, day, rows))
         for (placement, day), count in self._forecasts.issued.items():
             for change, _ in groups(placement):
                 change.issued[day] = change.issued.get(day, 0) + count
@@ -183,6 +190,11 @@ def _slots_of(placement: str) -> list[_Slot]:
     return [_Slot(group, Part(name, own), parent) for group, own, parent in shares_of(placement)]
 
 
+@lru_cache(maxsize=1 << 16)
+def _groups_above(path: str) -> list[str]:
+    return [parent for _, _, parent in shares_of(Placement(path).key) if parent]
+
+
 def _by_slot(
     all_rows: Iterable[tuple[str, int, Ints]],
     add: Callable[[Ints, Ints], Ints],
@@ -191,7 +203,7 @@ def _by_slot(
     sums: dict[tuple[_Slot, int], Ints] = {}
     for placement, number, rows in all_rows:
         for slot in _slots_of(placement):
-            if is_wanted(slot.group) or is_wanted(slot.parent):
+            if is_wanted(slot.group):
                 before = sums.get(key := (slot, number))
                 sums[key] = rows if before is None else add(before, rows)
     return sums

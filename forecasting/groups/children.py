@@ -1,7 +1,7 @@
-"""What a group keeps of the groups directly below it: enough to tell whose meters are missing.
+"""What a group keeps of the groups below it: enough to tell whose meters are missing.
 
-By block, and then by child and class, it has the meters that have reported and the newest forecast. Both are
-sums of deltas, and go once the group's clock has passed them.
+By block, and then by class and path, it has the meters that have reported and the newest forecast. Both are
+sums of deltas, and go once the group's clock has passed them. Paths are cut to as many levels as fit.
 """
 
 from collections.abc import Iterator
@@ -16,11 +16,12 @@ from forecasting.groups.context import StepContext
 from forecasting.groups.missing import Absent
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.periods import BLOCK_HALF_HOURS
+from forecasting.groups.placement import OVERALL
 from forecasting.groups.records import ChildRows, Kind, Page
 from forecasting.meter.calendar import DAY_SECONDS
 from forecasting.meter.reading import DWH_PER_KWH
 
-# With more children and classes than this, one is too small a part to be worth keeping.
+# The most paths and classes in a page. With more children than this, each is too small a part to matter.
 _MOST = 200
 
 
@@ -29,34 +30,70 @@ def book_children(pages: GroupPages, change: Change, context: StepContext) -> Pa
     if state.child_pages is None or not (change.child_loads or change.child_issues):
         return
     oldest = max(state.clock.settled // state.grid.block_periods, context.importing_until // DAY_SECONDS) - 1
-    sums: dict[Page, dict[tuple[str, str], Ints]] = {}
-    for page, key, rows in _by_page(change):
+    sums: dict[Page, list[tuple[str, str, Ints]]] = {}
+    for page, path, name, rows in _by_page(change, state.child_levels):
         if page.number >= oldest:
-            own = sums.setdefault(page, {})
-            own[key] = own[key] + rows if key in own else rows
+            sums.setdefault(page, []).append((path, name, rows))
     yield from pages.need(page for page in sums if page in state.child_pages)
     for page, own in sums.items():
         kept: ChildRows = pages.loaded.get(page) or {}
-        for (child, name), rows in own.items():
-            children = kept.setdefault(name, {})
-            children[child] = (rows.reshape(-1) + children.get(child, 0)).tolist()
+        for path, name, rows in own:
+            _add(kept.setdefault(name, {}), path, rows.reshape(-1))
         pages.put(page, kept)
-    too_many = any(sum(map(len, pages.loaded[page].values())) > _MOST for page in sums)
-    every = sorted({*state.child_pages, *sums})
-    state.child_pages = None if too_many else [page for page in every if page.number >= oldest]
-    for page in every:
-        if too_many or page.number < oldest:
+    for page in state.child_pages:
+        if page.number < oldest:
             pages.put(page, None)
+    state.child_pages = sorted(page for page in {*state.child_pages, *sums} if page.number >= oldest)
+    if any(_is_full(pages.loaded[page]) for page in sums):
+        yield from _cut_paths(pages, state.child_pages)
 
 
-def _by_page(change: Change) -> Iterator[tuple[Page, tuple[str, str], Ints]]:
-    for child, name, block, rows in change.child_loads:
-        yield Page(Kind.CHILD_METERS, block), (child, name), rows[Row.FIRST_HALF : Row.SECOND_HALF + 1]
-    for child, name, day, rows in change.child_issues:
-        blocks = rows[:2].reshape(2, -1, BLOCK_HALF_HOURS)
+def _cut_paths(pages: GroupPages, every: list[Page]) -> Paged[None]:
+    state, own_levels = pages.state, 0 if pages.group == OVERALL else pages.group.count("/") + 1
+    yield from pages.need(every)
+    while full := [own for page in every if (own := pages.loaded[page]) and _is_full(own)]:
+        state.child_levels = max(path.count("/") for paths in full[0].values() for path in paths)
+        if state.child_levels <= own_levels:
+            state.child_pages = None
+        for page in every:
+            cut: ChildRows = {}
+            for name, paths in (pages.loaded[page] or {}).items() if state.child_pages else ():
+                for path, values in paths.items():
+                    _add(cut.setdefault(name, {}), _cut(path, state.child_levels), np.array(values))
+            pages.put(page, cut or None)
+
+
+def _is_full(rows: ChildRows) -> bool:
+    return sum(map(len, rows.values())) > _MOST
+
+
+def _add(paths: dict[str, list[int]], path: str, values: Ints) -> None:
+    paths[path] = (values + paths.get(path, 0)).tolist()
+
+
+def _cut(path: str, levels: int | None) -> str:
+    return "/".join(path.split("/")[:levels]) if levels else path
+
+
+def _by_page(change: Change, levels: int | None) -> Iterator[tuple[Page, str, str, Ints]]:
+    halves = slice(Row.FIRST_HALF, Row.SECOND_HALF + 1)
+    for (path, name, block), rows in _summed(change.child_loads, halves, levels).items():
+        yield Page(Kind.CHILD_METERS, block), path, name, rows
+    for (path, name, day), rows in _summed(change.child_issues, slice(2), levels).items():
+        blocks = rows.reshape(2, -1, BLOCK_HALF_HOURS)
         for index in np.flatnonzero(blocks.any(axis=(0, 2))).tolist():
             block = issue_start(day) // BLOCK_HALF_HOURS + index
-            yield Page(Kind.CHILD_FORECASTS, block), (child, name), blocks[:, index]
+            yield Page(Kind.CHILD_FORECASTS, block), path, name, blocks[:, index]
+
+
+def _summed(
+    parts: list[tuple[str, str, int, Ints]], wanted: slice, levels: int | None
+) -> dict[tuple[str, str, int], Ints]:
+    sums: dict[tuple[str, str, int], Ints] = {}
+    for path, name, number, rows in parts:
+        key = _cut(path, levels), name, number
+        sums[key] = sums[key] + rows[wanted] if key in sums else rows[wanted]
+    return sums
 
 
 def child_pages(pages: GroupPages, period: int) -> list[Page]:
@@ -67,7 +104,7 @@ def child_pages(pages: GroupPages, period: int) -> list[Page]:
 
 
 def absent_below(pages: GroupPages, period: int, meter_class: str) -> list[Absent]:
-    """For each child that lacks some of the meters of this class that it has forecasts for."""
+    """For each path that lacks some of the meters of this class that it has forecasts for."""
     if not (wanted := child_pages(pages, period)):
         return []
     heard, forecasts = ((pages.loaded[page] or {}).get(meter_class, {}) for page in wanted)

@@ -66,7 +66,7 @@ class Loads(msgspec.Struct, array_like=True, gc=False):
     lone: dict[int, dict[str, tuple[int, int]]] = {}
 
 
-# By class and child: (2, half-hours) flattened. They are the meters in each half, or a forecast's first rows.
+# By class and path: (2, half-hours) flattened. They are the meters in each half, or a forecast's first rows.
 ChildRows = dict[str, dict[str, list[int]]]
 
 
@@ -222,6 +222,8 @@ class State(msgspec.Struct, array_like=True, gc=False):
     timetable: Timetable | None = None
     # None once it has had too many children to keep them.
     child_pages: list[Page] | None = []
+    # Those pages have paths cut to so many levels, or whole.
+    child_levels: int | None = None
     # A day whose forecast has changed and waits to be revised, and the wall time since which it does.
     unrevised: Wait | None = None
 

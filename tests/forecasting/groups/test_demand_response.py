@@ -151,9 +151,21 @@ def test_a_dead_feeder_counts_at_its_parent_for_its_own_forecast(reporting, each
     grid.settle()
 
     assert statuses(live(grid, [each_kwh] * 3, meters=reporting).settle()) == []
-    assert grid.groups.read("g", present_load).kw == pytest.approx(8, rel=0.01)
+    assert [grid.groups.read(each, present_load).kw for each in "g*"] == pytest.approx([8, 8], rel=0.01)
     assert statuses(live(grid, [1.3 * each_kwh] * 2, 3, meters=reporting).settle())[:1] == ["active"]
     assert len(grid.groups.pages["g"][STATE].child_pages) < 10
+
+
+@pytest.mark.parametrize(("most", "levels", "kw"), [(4, None, 4.4), (3, 1, 4.4), (1, 0, 6.07)])
+def test_a_group_with_many_below_it_tells_them_apart_by_fewer_levels(monkeypatch, most, levels, kw):
+    monkeypatch.setattr("forecasting.groups.children._MOST", most)
+    grid, paths = Grid(), {"a": "n/1", "b": "n/2", "c": "s/1", "d": "s/2"}
+    for meter_id, path in paths.items():
+        grid.register(meter_id, path).send(meter_id, TODAY - 3 * DAY, [0.8 if path < "s" else 0.3] * 3 * 48)
+    live(grid.settle(), [0.8], meters="ab").settle()
+
+    assert grid.groups.read("*", present_load).kw == pytest.approx(kw, rel=0.01)
+    assert grid.groups.pages["*"][STATE].child_levels == levels
 
 
 def test_a_stray_reading_from_a_fast_clock_does_not_blind_the_group(flat):
