@@ -80,7 +80,7 @@ def walk(pages: GroupPages, context: StepContext, changed: bool) -> Paged[Walk]:
     first, periods_left = True, context.most_periods
     while period := (yield from _next_usable(pages, context)):
         yield from expected_load.need(period)
-        if not periods_left or _awaits_forecast(pages, period, context):
+        if not periods_left or (yield from _awaits_forecast(pages, period, context)):
             done.due = context.wall_time + _RETRY_SECONDS * bool(periods_left)
             return done
         share = _share(pages, period, context)
@@ -103,7 +103,7 @@ def walk(pages: GroupPages, context: StepContext, changed: bool) -> Paged[Walk]:
     if first and wanted and state.response.recent:
         # No new period, but the forecast, the limit or the last period itself may be new.
         yield from expected_load.need(clock.settled)
-        if _awaits_forecast(pages, clock.settled, context):
+        if (yield from _awaits_forecast(pages, clock.settled, context)):
             done.due = context.wall_time + _RETRY_SECONDS
         else:
             _decide(pages, expected_load, clock.settled, expected_load.estimate(clock.settled), done)
@@ -146,11 +146,12 @@ def _share(pages: GroupPages, period: int, context: StepContext) -> float:
     return share if share >= _LEAST_SHARE or over else 0.0
 
 
-def _awaits_forecast(pages: GroupPages, period: int, context: StepContext) -> bool:
+def _awaits_forecast(pages: GroupPages, period: int, context: StepContext) -> Paged[bool]:
     state, grid = pages.state, pages.state.grid
     if not context.more_coming or context.wall_time - period * grid.seconds < _LIVE_SECONDS:
         return False
     day = grid.day_of(period + 1)
+    yield from pages.need([Page(Kind.ISSUE, day)] if day in state.issues else [])
     issue = pages.loaded[Page(Kind.ISSUE, day)] if day in state.issues else None
     if issue and issue.meters >= state.meters(period * grid.seconds):
         return False

@@ -168,6 +168,14 @@ def test_a_group_with_many_below_it_tells_them_apart_by_fewer_levels(monkeypatch
     assert grid.groups.pages["*"][STATE].child_levels == levels
 
 
+def test_a_replay_goes_on_within_a_day_while_other_days_wait_to_be_closed(flat):
+    live(flat, [0.2])
+    for meter_id in METERS:
+        flat.send(meter_id, TODAY + HALF_HOUR, 0.7)
+
+    assert statuses(flat.count(more_coming=True)) == ["active"]
+
+
 def test_a_stray_reading_from_a_fast_clock_does_not_blind_the_group(flat):
     live(flat, [0.2]).send("a", TODAY + 40 * HALF_HOUR, 0.2).send("b", TODAY + 40 * HALF_HOUR, 0.2).settle()
 
