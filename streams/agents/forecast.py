@@ -12,15 +12,15 @@ from streams.processing.closing import Closer, Done
 from streams.processing.training import teach_pool
 from streams.rules import rules_of
 from streams.store import outbox
-from streams.store.histories import ENTRIES_A_SHARD, QueueFront
+from streams.store.histories import UPDATES_A_SHARD, QueueFront
 from streams.store.keys import Shard
 from streams.store.pool import StoredPool
 from streams.store.queues import queue_lengths
 
-# A step is short, since urgent meters wait for its end. Entries hold up to 32 updates, and few in a trickle.
-_UPDATES_A_STEP = 256
-_MOST_ENTRIES_A_STEP = 64
-_URGENT_SHARDS_A_STEP = 8
+# Urgent meters wait for a step's end, so it takes fewer updates while other roles share the processor.
+_STEP_SECONDS = 0.25
+_FEWEST_UPDATES_A_STEP = 32
+_URGENT_SHARDS_A_STEP = 16
 _COUNT_SECONDS = 1.0
 
 
@@ -38,7 +38,7 @@ class ForecastAgent:
         self._next_shard = 0
         # In their turn: the shards that have work, and how many entries.
         self._waiting: deque[tuple[Shard, int]] = deque()
-        self._entries_a_step = ENTRIES_A_SHARD
+        self._updates_a_step, self._entries_a_step = _FEWEST_UPDATES_A_STEP, _FEWEST_UPDATES_A_STEP
         # Meters whose next flag may wait for their close. Only time is lost if this is.
         self._urgent: dict[Shard, set[str]] = {}
         self._count_after = self._check_after = 0.0
@@ -52,10 +52,14 @@ class ForecastAgent:
         if not self._waiting or time.monotonic() > self._count_after:
             await self._count_waiting(shards)
         if step := self._next_step(shards):
-            done = await self._closer.close(step, await self._pool.current(), self._entries_a_step)
+            pool, started = await self._pool.current(), time.monotonic()
+            done = await self._closer.close(step, pool, self._entries_a_step, self._updates_a_step)
+            self._size_steps(done.fronts, time.monotonic() - started)
             await self._finish(done)
-            self._next_shard, batch.hurry = step[-1].number + 1, True
-            self._entries_a_step = _entries_that_fill_a_step(done.fronts)
+            self._next_shard, batch.hurry = (
+                (done.fronts[-1].shard if done.fronts else step[-1]).number + 1,
+                True,
+            )
         if time.monotonic() > self._check_after:
             await self.context.flush(await outbox.unsent(self.store, shards))
             self._check_after = time.monotonic() + outbox.CHECK_SECONDS
@@ -76,6 +80,14 @@ class ForecastAgent:
                 step.append(shard)
                 entries += length
         return step
+
+    def _size_steps(self, fronts: list[QueueFront], seconds: float) -> None:
+        """By the last one. An entry holds several updates in a burst, and one in a trickle."""
+        if updates := sum(len(own) for front in fronts for own in front.updates.values()):
+            fitting = min(int(updates * _STEP_SECONDS / seconds), 2 * self._updates_a_step, UPDATES_A_SHARD)
+            self._updates_a_step = max(fitting, _FEWEST_UPDATES_A_STEP)
+            entries = sum(len(front.entry_ids) for front in fronts)
+            self._entries_a_step = -(-self._updates_a_step * entries // updates)
 
     def _take_urgent(self, batch: Batch, owned: list[Shard]) -> dict[Shard, set[str]]:
         for record in batch.records:
@@ -100,10 +112,3 @@ class ForecastAgent:
             self.store.shards[each]
             for each in batch.owned(self.context.topic(Topic.CLOSED_DAYS), len(self.store.shards))
         ]
-
-
-def _entries_that_fill_a_step(fronts: list[QueueFront]) -> int:
-    """If they are like the last step's."""
-    entries = sum(len(front.entry_ids) for front in fronts)
-    updates = sum(len(own) for front in fronts for own in front.updates.values())
-    return min(max(_UPDATES_A_STEP * entries // (updates or 1), ENTRIES_A_SHARD), _MOST_ENTRIES_A_STEP)

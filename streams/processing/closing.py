@@ -17,7 +17,7 @@ from streams.store.accuracy import add_scores
 from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.histories import (
-    ENTRIES_A_SHARD,
+    UPDATES_A_SHARD,
     QueueFront,
     load_queue_fronts,
     load_urgent,
@@ -25,6 +25,7 @@ from streams.store.histories import (
 )
 from streams.store.incidents import Known, known_incidents
 from streams.store.keys import KeyGroup, Shard
+from streams.store.live_records import UPDATES_AN_ENTRY
 from streams.store.queues import queue_ends, unfinished
 from streams.store.station_uses import note_uses
 from streams.store.stations import StationCache
@@ -49,9 +50,15 @@ class Closer:
     rules: Rules
     stations: StationCache = field(default_factory=StationCache)
 
-    async def close(self, shards: list[Shard], pool: bytes | None, entries: int = ENTRIES_A_SHARD) -> Done:
-        """Take the first updates of these shards."""
-        return await self._close(await load_queue_fronts(self.store, shards, entries), pool)
+    async def close(
+        self,
+        shards: list[Shard],
+        pool: bytes | None,
+        entries: int = UPDATES_A_SHARD // UPDATES_AN_ENTRY,
+        updates: int = _SHARDS_A_STEP * UPDATES_A_SHARD,
+    ) -> Done:
+        """Take the first entries of each of these shards, until they hold so many updates in all."""
+        return await self._close(await load_queue_fronts(self.store, shards, entries, updates), pool)
 
     async def close_urgent(self, urgent: Mapping[Shard, Set[str]], pool: bytes | None) -> Done:
         """Take these meters' updates ahead of their turn."""

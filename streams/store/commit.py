@@ -60,10 +60,6 @@ while at <= #ARGV do
     for i = 1, (count - 1) / 2 do fields[i] = given[first + 2 * i - 2] end
     if trailers(key, fields, 1, #fields) ~= ARGV[last] then return -1 end
     swaps[#swaps + 1] = {{key, first, last - 1}}
-  elseif verb == 'same-front' then
-    local head = redis.call('XRANGE', key, '-', '+', 'COUNT', 1)[1]
-    if not head or head[1] ~= ARGV[first] then return -1 end
-    if #redis.call('XRANGE', key, ARGV[last], ARGV[last]) == 0 then return -1 end
   elseif verb == 'writable' then
     local found = redis.call('TYPE', key).ok
     if found ~= 'none' and found ~= ARGV[first] and ARGV[first] ~= '' then
@@ -134,10 +130,6 @@ class Commit:
             self._need("HSET", key)
             part = pairs[2 * first : 2 * (first + most)]
             self._step(self._checks, "swap", key, [*part, b",".join(trailers[first : first + most])])
-
-    def expect_front(self, key: str, first_id: bytes, last_id: bytes) -> None:
-        """Nobody may have taken the first entry off a stream, and no crash may have lost the last."""
-        self._step(self._checks, "same-front", key, [first_id, last_id])
 
     def write(self, verb: str, key: str, *arguments: Any) -> None:
         self._need(verb, key)

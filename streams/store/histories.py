@@ -29,9 +29,8 @@ from streams.store.meters import (
 from streams.store.records import Corrupt
 from streams.store.urgent import entries_for
 
-ENTRIES_A_SHARD = 8
 # A shard's part of a step ends with the entry that brings it to this many updates.
-_UPDATES_A_SHARD = 256
+UPDATES_A_SHARD = 256
 
 
 @dataclass(slots=True)
@@ -53,7 +52,8 @@ class QueueFront:
     meters: list[Closing] = field(default_factory=list)
     events: Closed = field(default_factory=Closed)
 
-    def take(self, entries: list[Entry]) -> None:
+    def take(self, entries: list[Entry], enough: int) -> int:
+        """As many entries as have enough updates. Return the number of those."""
         count = 0
         for entry in entries:
             self.entry_ids.append(entry.id)
@@ -64,8 +64,9 @@ class QueueFront:
                 continue
             for update in updates:
                 self.updates.setdefault(update.meter_id, []).append(update)
-            if (count := count + len(updates)) >= _UPDATES_A_SHARD:
+            if (count := count + len(updates)) >= enough:
                 break
+        return count
 
     def closing(self, meter_id: str, events: Closed) -> Closing:
         """A fresh copy of one meter, for the step."""
@@ -96,13 +97,16 @@ class QueueFront:
         quarantine(self.commit, self.shard, "handovers", meter_id, stored, cause)
 
 
-async def load_queue_fronts(store: Store, shards: list[Shard], most_entries: int) -> list[QueueFront]:
+async def load_queue_fronts(
+    store: Store, shards: list[Shard], most_entries: int, enough: int
+) -> list[QueueFront]:
+    """Up to so many entries of each shard, until all have `enough` updates together."""
     fronts = []
     queues = await store.entries((shard.updates for shard in shards), most_entries)
     for shard, entries in zip(shards, queues, strict=True):
-        if entries:
+        if entries and enough > 0:
             fronts.append(front := QueueFront(shard, Commit(shard)))
-            front.take(entries)
+            enough -= front.take(entries, min(enough, UPDATES_A_SHARD))
             front.commit.expect_entries(shard.updates, front.entry_ids)
             front.commit.trim(shard.updates, front.entry_ids[-1])
     await _load_meters(store, fronts)
@@ -112,10 +116,10 @@ async def load_queue_fronts(store: Store, shards: list[Shard], most_entries: int
 async def load_urgent(store: Store, urgent: Mapping[Shard, Set[str]]) -> list[QueueFront]:
     """The entries of these meters, wherever they wait."""
     fronts = []
-    for shard, meter_ids in urgent.items():
-        if entries := await entries_for(store, shard, meter_ids):
+    for shard, entries in (await entries_for(store, urgent)).items():
+        if entries:
             fronts.append(front := QueueFront(shard, Commit(shard)))
-            front.take(entries)
+            front.take(entries, UPDATES_A_SHARD)
     await _load_meters(store, fronts)
     for front in fronts:
         shard, commit = front.shard, front.commit

@@ -26,7 +26,8 @@ from streams.store.meters import (
 )
 from streams.store.records import Corrupt, is_current, sealed
 
-_UPDATES_AN_ENTRY = 32
+# An urgent meter's close takes the rest of its entry along.
+UPDATES_AN_ENTRY = 8
 
 
 @dataclass(slots=True)
@@ -210,8 +211,8 @@ def write_live_shard(loaded: LiveShard, known: Known) -> Commit:
     )
     commit.write_many("ZREM", shard.due, [each for each, at in due.items() if at is None])
 
-    for first in range(0, len(taken.updates), _UPDATES_AN_ENTRY):
-        commit.append(shard.updates, UPDATES.encode(taken.updates[first : first + _UPDATES_AN_ENTRY]))
+    for first in range(0, len(taken.updates), UPDATES_AN_ENTRY):
+        commit.append(shard.updates, UPDATES.encode(taken.updates[first : first + UPDATES_AN_ENTRY]))
     commit_deltas(commit, shard, taken.deltas)
     commit_anomalies(commit, shard, taken.anomalies, lambda each: loaded.lives[each].stays, known)
     return commit

@@ -82,7 +82,7 @@ def test_records_and_messages_are_those_of_a_queue_that_is_worked_off_in_turn(wi
 def test_of_two_workers_that_took_the_same_entry_the_second_meets_a_conflict(with_store, urgent_first):
     async def work(store, shard):
         closer = await queued(store, shard, entries_of("a", "u", "b"))
-        loads = [await load_queue_fronts(store, [shard], 8), await load_urgent(store, {shard: {"u"}})]
+        loads = [await load_queue_fronts(store, [shard], 8, 8), await load_urgent(store, {shard: {"u"}})]
         commits = [closer._step(fronts, None, {}, Known()) for fronts in loads[:: -1 if urgent_first else 1]]
         return [bool((await store.commit(each))[0]) for each in commits]
 
