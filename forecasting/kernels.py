@@ -16,6 +16,8 @@ Result = TypeVar("Result")
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Counting references to each array that is passed on would cost more than the parts' own work.
 _PART_OPTIONS: dict[str, Any] = {"_nrt": False, "boundscheck": True, "error_model": "numpy"}
+# Inlining the short parts saves a third of the time. Inlining all would double the compilation.
+_INLINED_BYTES = 600
 _parts: list[Any] = []
 
 
@@ -48,7 +50,7 @@ def whole_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, R
 
 def kernel_part(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Stays plain Python when Python calls it, and is compiled into a `whole_kernel` that calls it."""
-    register_jitable(**_PART_OPTIONS)(function)
+    register_jitable(**_PART_OPTIONS, forceinline=len(function.__code__.co_code) < _INLINED_BYTES)(function)
     _parts.append(function)
     return function
 
@@ -63,7 +65,7 @@ def parts_digest() -> int:
         for name, value in each.__globals__.items()
         if isinstance(value, int | float | tuple)
     }
-    return zlib.crc32(repr(sorted(facts)).encode())
+    return zlib.crc32(repr((_PART_OPTIONS, _INLINED_BYTES, sorted(facts))).encode())
 
 
 def places_in(struct: type[msgspec.Struct]) -> Any:

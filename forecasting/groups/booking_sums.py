@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import chain, count
+from operator import itemgetter
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from forecasting.arrays import Ints
 from forecasting.groups.blocks import Row
-from forecasting.groups.deltas import Booking
+from forecasting.groups.deltas import Booking, NewLoad
 from forecasting.groups.periods import BLOCK_HALF_HOURS, HALF_HOUR_SECONDS, block_of_date
 from forecasting.groups.signals import WHOLE_DAY_MINUTES
 
@@ -62,6 +63,23 @@ class LoadSums:
         owners, starts, whole, energy, meters = _intervals(bookings)
         largest = _joined([each.largest_dwh or [0] * len(each.meters) for each in bookings], len(owners))
         numbers = self._newest.numbers_of([each.placement for each in bookings])[owners]
+        self._add(owners, numbers, starts, whole, energy, meters, largest)
+
+    def add_new(self, loads: list[NewLoad]) -> None:
+        starts, minutes, energy = (np.fromiter(map(itemgetter(at), loads), np.int64) for at in (1, 2, 3))
+        numbers, owners = self._newest.numbers_of(map(itemgetter(0), loads)), np.arange(len(loads))
+        self._add(owners, numbers, starts, minutes // 30, energy, np.ones_like(energy), energy)
+
+    def _add(
+        self,
+        owners: Ints,
+        numbers: Ints,
+        starts: Ints,
+        whole: Ints,
+        energy: Ints,
+        meters: Ints,
+        largest: Ints,
+    ) -> None:
         blocks, half_hours = np.divmod(starts // HALF_HOUR_SECONDS, BLOCK_HALF_HOURS)
         keys, cells = np.unique(blocks * _PLACEMENTS + numbers, return_inverse=True)
         places = self._rows.numbers_of(keys.tolist())[cells] * (len(Row) * BLOCK_HALF_HOURS) + half_hours

@@ -50,6 +50,10 @@ class Membership(msgspec.Struct, array_like=True, gc=False):
     change: int
 
 
+# One meter's first reading of an interval: (placement, start, minutes, dWh, and its change to `lone`).
+NewLoad = tuple[str, int, int, int, int, int]
+
+
 class Entries(msgspec.Struct, array_like=True):
     bookings: list[Booking]
     memberships: list[Membership]
@@ -69,6 +73,8 @@ class Entries(msgspec.Struct, array_like=True):
     sites: list[tuple[str, int, Site, int]] = []
     # (placement, start, the change in meters with only one of a half-hour's quarters, and in dWh)
     lone: list[tuple[str, int, int, int]] = []
+    # In place of their bookings. Few of one shard's meters share a placement, so summing would gain little.
+    new_loads: list[NewLoad] = []
 
     def __bool__(self) -> bool:
         return any(msgspec.structs.astuple(self))
@@ -104,10 +110,6 @@ class _ForecastSums:
         return Booking(Account.FORECAST, placement, start, minutes, energy_dwh, meters, [], day, self.issued)
 
 
-# One meter's first reading of an interval: (placement, start, minutes, dWh, and its change to `lone`).
-NewLoad = tuple[str, int, int, int, int, int]
-
-
 class GroupDeltas:
     def __init__(self) -> None:
         # Of loads: by placement, start, minutes and length.
@@ -122,11 +124,12 @@ class GroupDeltas:
         self._settled: dict[tuple[str, int], Sums] = {}
         self.orders: list[tuple[str, Order | None]] = []
         self._sites: Counter[tuple[str, int, Site]] = Counter()
+        self._new_loads: list[NewLoad] = []
         self._lone: dict[tuple[str, int], tuple[int, int]] = {}
 
     def __bool__(self) -> bool:
         of_dispatches = self._dispatched or self._settled or self.orders
-        bookings = self._bookings or self._forecasts
+        bookings = self._bookings or self._new_loads or self._forecasts
         return bool(bookings or self._memberships or self._reducibles or self.flags or of_dispatches)
 
     def book_interval(self, placement: str, start: int, minutes: int, energy_dwh: int, meters: int) -> None:
@@ -144,8 +147,10 @@ class GroupDeltas:
             )
 
     def book_new(self, loads: list[NewLoad]) -> None:
+        self._new_loads += loads
         for placement, start, minutes, energy_dwh, lone, lone_dwh in loads:
-            self.book_interval(placement, start, minutes, energy_dwh, 1)
+            if not energy_dwh:
+                self.book_zero(placement, start, minutes, 1)
             if lone:
                 before = self._lone.get(key := (placement, start - start % 1800), (0, 0))
                 self._lone[key] = before[0] + lone, before[1] + lone_dwh
@@ -259,4 +264,5 @@ class GroupDeltas:
             settled=[(*key, sums) for key, sums in self._settled.items()],
             sites=[(*key, count) for key, count in self._sites.items()],
             lone=[(*key, *change) for key, change in self._lone.items() if any(change)],
+            new_loads=self._new_loads,
         )

@@ -4,14 +4,15 @@ Without it, one partition of a backlog could run weeks ahead of another that hol
 """
 
 from collections.abc import Collection, Hashable, Mapping
+from operator import attrgetter
 
 import numpy as np
 
 from forecasting.arrays import Ints
 from streams.messages.dead_letters import Record
 
-MOST_RECORDS = 10_000
-MOST_BYTES = 1_000_000
+MOST_RECORDS = 30_000
+MOST_BYTES = 2_500_000
 NO_LIMIT = int(np.iinfo(np.int64).max)
 
 
@@ -33,7 +34,7 @@ class ArrivalOrder:
 
     def add(self, fetched: Mapping[Hashable, list[Record]]) -> None:
         for partition, records in fetched.items():
-            times = np.array([record.timestamp for record in records], np.int64)
+            times = np.fromiter(map(attrgetter("timestamp"), records), np.int64, len(records))
             if partition in self._held:
                 earlier, earlier_times = self._held[partition]
                 records, times = earlier + records, np.concatenate([earlier_times, times])

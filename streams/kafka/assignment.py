@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 # How long the other partitions wait for one that has a backlog and brings nothing.
 _STALL_SECONDS = 2.0
-_REFILL_BELOW = 2000
+_REFILL_BELOW = 3000
 # A fetch can return while a producer's request has reached only some of its partitions.
 _LINGER_SECONDS = 0.05
 # One dispatch can reach every meter.

@@ -5,11 +5,11 @@ goes back with its shard, and is counted up again as the records are read again.
 """
 
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Mapping
-from operator import attrgetter
+from operator import add, attrgetter
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from streams.kafka.batch import Batch, Log, Partition, Span
@@ -53,7 +53,8 @@ class Accounting:
         self._batch, self._arrivals = batch, arrivals
         self._fields = AccountFields(batch.spans)
         places = {partition: place for place, partition in enumerate(batch.spans)}
-        self._places = [places[record.topic, record.partition] for record in batch.records]
+        partitions = map(attrgetter("topic", "partition"), batch.records)
+        self._places = np.fromiter(map(places.__getitem__, partitions), np.int64, len(batch.records))
         self._stored: dict[int, StoredAccounts] = {}
         self._entered: dict[_State, tuple[list[Entry], list[str | bytes]]] = {}
         # The gaps that this batch has come upon.
@@ -72,26 +73,29 @@ class Accounting:
         }
 
     def enter(self, loaded: LiveShard, outcomes: Mapping[int, Outcome]) -> None:
-        """`outcomes` are those of the shard's readings, by their origin."""
+        """`outcomes` are by origin. The shard's readings that have none were applied."""
         stored, (entries, shared) = self._stored[loaded.shard.number], self._entered[self._state(loaded)]
+        applied = self._arrivals.origins.get(loaded.shard.number, [])
+        if outcomes:
+            applied = [origin for origin in applied if origin not in outcomes]
         if any(
             e.counts_from > span.first for e, span in zip(entries, self._batch.spans.values(), strict=True)
         ):
+            applied = [origin for origin in applied if self._counts(origin, entries)]
             outcomes = {origin: each for origin, each in outcomes.items() if self._counts(origin, entries)}
-        places = self._places
-        tally = Counter([(places[origin // MOST_ELEMENTS], each) for origin, each in outcomes.items()])
-        counts = {place: outcomes_in(None) for place, entry in enumerate(entries) if entry.is_new}
-        for (place, outcome), count in tally.items():
-            if place not in counts:
-                counts[place] = outcomes_in(stored.outcomes[place])
-            counts[place][outcome] += count
+        kinds = np.full(len(outcomes) + len(applied), Outcome.APPLIED, np.int64)
+        kinds[: len(outcomes)] = [*outcomes.values()]
+        places = self._places[np.array([*outcomes, *applied], np.int64) // MOST_ELEMENTS]
+        tally = np.bincount(places * len(Outcome) + kinds, minlength=len(entries) * len(Outcome))
         writes = list(shared)
-        for place, own in counts.items():
-            writes += (self._fields.outcomes[place], OUTCOMES.encode(own))
+        for place, more in enumerate(tally.reshape(-1, len(Outcome)).tolist()):
+            if entries[place].is_new or any(more):
+                before = outcomes_in(None if entries[place].is_new else stored.outcomes[place])
+                writes += (self._fields.outcomes[place], OUTCOMES.encode([*map(add, before, more)]))
         self._fields.write(loaded.commit, loaded.shard, stored, writes)
 
     def _counts(self, origin: int, entries: list[Entry]) -> bool:
-        entry = entries[self._places[origin // MOST_ELEMENTS]]
+        entry = entries[int(self._places[origin // MOST_ELEMENTS])]
         return self._arrivals.record_of(origin).offset >= entry.counts_from
 
     def _state(self, loaded: LiveShard) -> _State:

@@ -4,7 +4,6 @@ import heapq
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import TypeVar
 
 from forecasting.demand_response.dispatch import Dispatch, Order
@@ -63,6 +62,8 @@ class Arrivals:
     # By shard number, then meter id.
     readings: dict[int, dict[str, list[Reading]]] = field(default_factory=dict)
     registrations: dict[int, dict[str, list[Registering]]] = field(default_factory=dict)
+    # By shard number: those of its readings.
+    origins: dict[int, list[int]] = field(default_factory=dict)
     # By shard number, then station.
     weather: dict[int, dict[str, list[WeatherRow]]] = field(default_factory=dict)
     # By shard number, then meter id; and by shard number, then dispatch id.
@@ -101,9 +102,10 @@ class Arrivals:
 
     def covered(self, shard: int, applied: dict[Partition, Mark]) -> list[int]:
         """The origins of what `unapplied` leaves out of a shard's arrivals."""
-        origins = [each.origin or 0 for own in self.readings.get(shard, {}).values() for each in own]
-        origins += [each.origin for own in self.registrations.get(shard, {}).values() for each in own]
-        return [origin for origin in origins if self._is_covered(origin, applied)]
+        origins = [each.origin for own in self.registrations.get(shard, {}).values() for each in own]
+        return [
+            origin for origin in origins + self.origins.get(shard, []) if self._is_covered(origin, applied)
+        ]
 
     def _is_covered(self, origin: int, applied: dict[Partition, Mark]) -> bool:
         record = self.record_of(origin)
@@ -153,7 +155,9 @@ def decode_reading_records(
     records: list[Record], shard_count: int, minutes_of: dict[str, int], clock: FleetClock, wall_time: float
 ) -> Arrivals:
     arrivals = Arrivals(records, shard_count, times=[0.0] * len(records))
-    by_meter: dict[str, list[Reading]] = defaultdict(list)
+    shards: list[dict[str, list[Reading]]] = [{} for _ in range(shard_count)]
+    origins: list[list[int]] = [[] for _ in shards]
+    out_of_order: set[str] = set()
     observe, times = clock.observe, arrivals.times
     for position, record in enumerate(records):
         origin, minutes = position * MOST_ELEMENTS, minutes_of[record.topic]
@@ -181,16 +185,23 @@ def decode_reading_records(
                 end = times[position] = reading.timestamp + 60 * minutes * count
                 reading.fleet_time = observe(meter_id, reading.timestamp, end, count or 1)
                 reading.origin = origin
-                by_meter[meter_id].append(reading)
+                meters = shards[number := shard_of(meter_id, shard_count)]
+                origins[number].append(origin)
+                if own := meters.get(meter_id):
+                    if reading.timestamp < own[-1].timestamp:
+                        out_of_order.add(meter_id)
+                    own.append(reading)
+                else:
+                    meters[meter_id] = [reading]
             else:
                 arrivals.settle(origin, Outcome.EMPTY, meter_id)
     clock.settle()
     clock.follow_wall_clock(wall_time)
-    shards: dict[int, dict[str, list[Reading]]] = defaultdict(dict)
-    for meter_id, readings in by_meter.items():
-        in_order = len(readings) == 1 or all(a.timestamp <= b.timestamp for a, b in pairwise(readings))
-        shards[arrivals.shard_of(meter_id)][meter_id] = readings if in_order else _as_sent(readings, arrivals)
-    arrivals.readings = dict(shards)
+    for meter_id in out_of_order:
+        meters = shards[arrivals.shard_of(meter_id)]
+        meters[meter_id] = _as_sent(meters[meter_id], arrivals)
+    arrivals.readings = {number: meters for number, meters in enumerate(shards) if meters}
+    arrivals.origins = dict(enumerate(origins))
     return arrivals
 
 

@@ -5,8 +5,7 @@ import logging
 import random
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import chain, islice
-from operator import attrgetter
+from itertools import islice
 
 from forecasting.formats import NewerFormat
 from forecasting.groups.deltas import NewLoad
@@ -25,8 +24,6 @@ from streams.store.keys import KeyGroup
 from streams.store.live_records import LiveShard, load_shards, unpack_shard, write_live_shard
 
 log = logging.getLogger(__name__)
-
-_ORIGIN = attrgetter("origin")
 
 
 @dataclass(slots=True)
@@ -72,7 +69,10 @@ class Taking:
 
 
 def take_arrivals(loaded: LiveShard, arrivals: Arrivals, marks: Marks) -> dict[int, Outcome]:
-    """Apply the readings or registrations that the shard has not had yet. Returns outcomes by origin."""
+    """Apply the readings or registrations that the shard has not had yet.
+
+    Returns outcomes by origin. A reading that has none was applied.
+    """
     number = loaded.shard.number
     applied = marks.advance(loaded.commit, loaded.shard, loaded.stored_marks)
     readings = arrivals.unapplied(arrivals.readings.get(number, {}), applied)
@@ -80,9 +80,6 @@ def take_arrivals(loaded: LiveShard, arrivals: Arrivals, marks: Marks) -> dict[i
     outcomes = dict(arrivals.outcomes.get(number, {}))
     if applied:
         outcomes |= dict.fromkeys(arrivals.covered(number, applied), Outcome.REPEAT)
-    elif loaded.ordinary:
-        # The plain step then overwrites those of its own meters.
-        outcomes |= dict.fromkeys(map(_ORIGIN, chain.from_iterable(readings.values())), Outcome.APPLIED)
 
     def take(meter_id: str, live: Live) -> None:
         own = _watched(readings[meter_id], loaded.taken, outcomes)
@@ -107,18 +104,14 @@ def take_arrivals(loaded: LiveShard, arrivals: Arrivals, marks: Marks) -> dict[i
 
 def _watched(readings: list[Reading], taken: Taken, outcomes: dict[int, Outcome]) -> Iterator[Reading]:
     """The step's counts of intervals tell what it made of a reading, once it asks for the next."""
-    applied = Outcome.APPLIED
     for reading in readings:
         stored, aside, repeated = taken.applied + taken.late, taken.aside, taken.repeated
         yield reading
         if taken.applied + taken.late > stored:
-            outcome = applied
-        elif taken.aside > aside:
-            outcome = Outcome.ASIDE
-        else:
-            # A register's first value is kept, and makes no interval yet.
-            outcome = Outcome.REPEAT if taken.repeated > repeated else applied
-        outcomes[reading.origin or 0] = outcome
+            continue
+        # A register's first value is kept, and makes no interval yet: that counts as applied too.
+        if taken.aside > aside or taken.repeated > repeated:
+            outcomes[reading.origin or 0] = Outcome.ASIDE if taken.aside > aside else Outcome.REPEAT
 
 
 def take_fleet_time(loaded: LiveShard, fleet_time: int) -> None:

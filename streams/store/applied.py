@@ -9,6 +9,7 @@ has had acknowledged shows that Redis has lost writes, and from where to read ag
 """
 
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 
 import msgspec
 
@@ -43,7 +44,7 @@ class Marks:
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
         self._fields = fields_of(batch.spans)
-        self._newest_timestamp = max((record.timestamp for record in batch.records), default=0)
+        self._newest_timestamp = max(map(attrgetter("timestamp"), batch.records), default=0)
         # Most shards hold the same marks as one another.
         self._advanced: dict[tuple[bytes | None, ...], tuple[dict[Partition, Mark], list[str | bytes]]] = {}
 

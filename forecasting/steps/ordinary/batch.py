@@ -18,9 +18,9 @@ from forecasting.steps.ordinary.packed import NIL
 # A meter whose record or bookings would not fit is left to the plain step.
 _RECORD_BYTES = 8192
 _GROWTH_BYTES = 512
-_ROOM_BYTES = 1 << 20
+_ROOM_BYTES = 1 << 16
 
-_encode = msgspec.msgpack.Encoder().encode
+_encode_into = msgspec.msgpack.Encoder().encode_into
 _decode_records = msgspec.msgpack.Decoder(list[bytes | None]).decode
 _decode_booked = msgspec.msgpack.Decoder(list[NewLoad]).decode
 
@@ -35,7 +35,8 @@ def take_ordinary(
 
     `lives` and `day_limits` are msgpack, after which anything may follow.
     """
-    data = np.frombuffer(bytearray(_encode((rules.timezone, lives, day_limits, readings))), np.uint8)
+    _encode_into((rules.timezone, lives, day_limits, readings), packed_input := bytearray())
+    data = np.frombuffer(packed_input, np.uint8)
     room = len(data) + _GROWTH_BYTES * len(lives) + _ROOM_BYTES
     records, booked, spare = (np.empty(size, np.uint8) for size in (room, room, _RECORD_BYTES))
     try:

@@ -78,7 +78,10 @@ def skip(data: Bytes, at: int, count: int) -> int:
     while count > 0:
         first = int(data[at])
         count -= 1
-        if _SIZES[first]:
+        if first == _UNSIGNED + 1:
+            # Most loads are this. A branch that is foreseen is quicker than waiting for the table.
+            at += 3
+        elif _SIZES[first]:
             at += int(_SIZES[first])
         elif first < SHORT_ARRAY:
             count, at = count + 2 * (first - SHORT_MAP), at + 1

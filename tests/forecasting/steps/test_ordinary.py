@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from forecasting.anomalies.runs import decode_progress
 from forecasting.demand_response.dispatch import Dispatch
+from forecasting.groups.booking_sums import LoadSums
 from forecasting.groups.placement import Placement
 from forecasting.meter.reading import ESTIMATED, PRESENT, Reading
 from forecasting.steps.live import Rules, Taken
@@ -27,6 +28,13 @@ ZONES = ["UTC", "Europe/London", "Asia/Kathmandu", "Australia/Lord_Howe"]
 DAYS = 44
 
 
+def summed(taken):
+    entries, sums = taken.deltas.entries(), LoadSums()
+    (sums.add_new if entries.new_loads else sums.add)(entries.new_loads or entries.bookings)
+    rows = {(placement, block): own.tolist() for placement, block, own in sums.rows()}
+    return rows, set(sums.newest()), msgspec.structs.replace(entries, bookings=[], new_loads=[])
+
+
 def compare(meter, readings, seen):
     """Returns whether the compiled step took them."""
     own, rules = meter.fleet.meters["m"], meter.fleet.rules
@@ -40,7 +48,7 @@ def compare(meter, readings, seen):
     compiled.deltas.book_new(loads)
     assert msgspec.msgpack.decode(record) == msgspec.msgpack.decode(encode(live))
     assert record == encode(live)
-    assert compiled.deltas.entries() == plain.deltas.entries()
+    assert summed(compiled) == summed(plain)
     assert plain == Taken(deltas=plain.deltas, applied=len(loads))
     if live.progress:
         progress = decode_progress(live.progress)
