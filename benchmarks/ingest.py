@@ -21,8 +21,13 @@ from benchmarks.service.fleet import readings, simulate_homes, write_fleet
 from benchmarks.service.peers import READY
 from benchmarks.service.rig import Rig, cpu_seconds, held_still, servers
 from metercast.embedded.child import Child
+from streams.processing import kernel
 from tests.servers.apicurio import Apicurio
 
+OURS = "metercast, a reading a message"
+READINGS = 800_000
+# The half-hours that each consumer gets before it is measured.
+WARM_UP = 3
 AVRO_SCHEMA = {
     "type": "record",
     "name": "Reading",
@@ -66,13 +71,24 @@ def measure(rig, group, messages, size=1):
     return Cost(*(1e6 * (used() - before) / count), count / seconds)
 
 
-def of_metercast(rig, homes, meters, intervals, size, encoded=iter):
+def of_metercast(rig, homes, meters, intervals, size=1, encoded=iter, workers=1):
+    """With several workers, the group role has a process of its own."""
     write_fleet(rig.redis, rig.prefix, homes, meters)
-    rig.worker("ingest", "groups")
-    rig.produce(encoded(readings(homes, meters, [0])))
-    rig.wait_for_ingest()
+    ingesting = [rig.worker("ingest", *["groups"] * (workers == 1)) for _ in range(workers)]
+    if workers > 1:
+        rig.worker("groups")
+    for interval in range(WARM_UP):
+        rig.produce(encoded(readings(homes, meters, [interval])))
+        rig.wait_for_ingest()
+        rig.wait_while(lambda: any(kernel.READY not in each.output() for each in ingesting))
     rig.wait_for_queues("ledger")
+    rig.wait_while(lambda: rig.redis.info("persistence")["aof_rewrite_in_progress"])
     return measure(rig, rig.prefix, encoded(readings(homes, meters, intervals, size)), size)
+
+
+def unkeyed(messages):
+    """Each goes to any partition."""
+    return ((str(number), value) for number, (_, value) in enumerate(messages))
 
 
 def of_avro(rig, homes, meters, intervals):
@@ -96,37 +112,39 @@ def of_avro(rig, homes, meters, intervals):
 def of_peer(rig, homes, meters, intervals, name):
     command = [sys.executable, "-m", "benchmarks.service.peers", name, rig.broker.address, rig.topic]
     rig.start(Child(name, command), READY)
-    rig.produce(readings(homes, meters, [0]))
+    rig.produce(readings(homes, meters, range(WARM_UP)))
     rig.wait_for_ingest(name + rig.topic)
     return measure(rig, name + rig.topic, readings(homes, meters, intervals))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--meters", type=int, default=10_000)
-    parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--meters", type=int, default=100_000)
+    parser.add_argument("--only", nargs="+", default=[""], help="the rows that hold any of these words")
     arguments, _ = parser.parse_known_args()
     homes, meters = simulate_homes(), arguments.meters
-    # A day but for its last reading: closing is measured on its own.
-    day = range(1, 47)
+    # Short of the day's last reading: closing is measured on its own.
+    half_hours = range(WARM_UP, min(47, WARM_UP - (-READINGS // meters)))
     # The first also warms the broker's compiler, which would otherwise count against whoever came first.
     runs = {
-        "aiokafka and msgspec alone": (of_peer, day, "bare"),
-        "metercast, a reading a message": (of_metercast, day, 1),
-        "metercast, 46 readings a message": (of_metercast, [1], 46),
-        "metercast, Avro": (of_avro, day),
-        "Quix Streams, a daily sum": (of_peer, day, "quix"),
-        "Faust, an agent that does nothing": (of_peer, day[:16], "faust"),
+        "aiokafka and msgspec alone": (of_peer, half_hours, "bare"),
+        OURS: (of_metercast, half_hours),
+        "metercast, Avro": (of_avro, half_hours),
+        f"metercast, {len(half_hours)} readings a message": (of_metercast, [WARM_UP], len(half_hours)),
+        "metercast, two workers": (of_metercast, half_hours, 1, iter, 2),
+        "metercast, two workers, unkeyed": (of_metercast, half_hours, 1, unkeyed, 2),
+        "Quix Streams, a daily sum": (of_peer, half_hours, "quix"),
+        "Faust, an agent that does nothing": (of_peer, half_hours[: 1 + len(half_hours) // 6], "faust"),
     }
     costs = {}
     with servers() as started:
-        for name, (run, *options) in list(runs.items())[: 4 if arguments.no_peers else None]:
-            with Rig(*started) as rig:
-                costs[name] = run(rig, homes, meters, *options)
-    ours = costs["metercast, a reading a message"].total
+        for name, (run, *options) in runs.items():
+            if not costs or name == OURS or any(word in name for word in arguments.only):
+                with Rig(*started) as rig:
+                    costs[name] = run(rig, homes, meters, *options)
     print(f"{meters:,} meters\n{'µs a reading':<35} consumers   Redis   Kafka     all  readings/s  ours/it")
     for name, cost in costs.items():
-        print(f"{name:<35}{cost}{cost.readings_a_second:>12,.0f}{ours / cost.total:>9.2f}")
+        print(f"{name:<35}{cost}{cost.readings_a_second:>12,.0f}{costs[OURS].total / cost.total:>9.2f}")
 
 
 if __name__ == "__main__":

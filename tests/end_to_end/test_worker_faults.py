@@ -64,12 +64,12 @@ def start_interrupted(service, step, number, roles=ROLES):
 def test_two_workers_on_the_compiled_step_share_unkeyed_meters_and_one_is_killed(new_service):
     service = new_service(model="mean7", session_timeout=3)
     meters = [f"m{index}" for index in range(4 * kernel.FEWEST_METERS)]
-    sent, chance = messages(meters, [0]), random.Random(0)
+    sent, chance, partitions = messages(meters, [0]), random.Random(0), service.settings.partitions
     parts = [sent[first : first + 6 * len(meters)] for first in range(0, len(sent), 6 * len(meters))]
     first, second = (service.start_worker() for _ in range(2))
     first.wait_until(lambda: first.output().count("the ingest role has joined") > 1, 60)
     for number, part in enumerate(parts):
-        service.send(part, partition=lambda _: chance.randrange(service.settings.partitions))
+        service.send(part, partition=lambda _: chance.randrange(partitions))
         if number == 1:
             service.wait_until(lambda: all(kernel.READY in each.output() for each in (first, second)))
         elif number == 4:
