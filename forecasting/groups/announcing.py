@@ -76,12 +76,13 @@ def announce_totals(
     if before in kept and is_held_back(pages, before) and not _is_imported_period(state, before, context):
         # It goes out as it is once a later one has begun.
         wanted.add(before)
-    if newest in kept:
-        total = total_at(pages, newest)
+    totals = {period: total_at(pages, period) for period in {*wanted, newest} & kept}
+    if total := totals.get(newest):
         state.latest = Latest(newest, total.energy_dwh, total.meters_reporting)
+    seconds = state.grid.seconds
     return [
         publish_total(
-            pages, period, next_kwh.get(period, []), context.least_revision(period * state.grid.seconds)
+            pages, totals[period], next_kwh.get(period, []), context.least_revision(period * seconds)
         )
         for period in sorted(wanted & kept)
         if not is_held_back(pages, period)

@@ -42,9 +42,11 @@ def pack_next(kwh: list[float]) -> bytes:
     largest_dwh, zeros = max(map(abs, kwh)) * DWH_PER_KWH, 0
     while largest_dwh > _LARGEST_SHORT * 10**zeros:
         zeros += 1
-    return struct.pack(f"<B{len(kwh)}h", zeros, *[round(each * DWH_PER_KWH / 10**zeros) for each in kwh])
+    unit = 10**zeros
+    return struct.pack(f"<B{len(kwh)}h", zeros, *[round(each * DWH_PER_KWH / unit) for each in kwh])
 
 
 def unpack_next(packed: bytes) -> list[float]:
     zeros, *values = struct.unpack(f"<B{len(packed) // 2}h", packed or b"\0")
-    return [each * 10**zeros / DWH_PER_KWH for each in values]
+    unit = 10**zeros
+    return [each * unit / DWH_PER_KWH for each in values]

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,7 +18,7 @@ Paged = Generator[list[Page], None, T]
 STATE, EXPECTED = Page(Kind.STATE), Page(Kind.EXPECTED)
 
 
-@dataclass(slots=True)
+@dataclass
 class GroupPages:
     group: str
     loaded: dict[Page, Any] = field(default_factory=dict)
@@ -27,8 +28,9 @@ class GroupPages:
     _read: dict[tuple[int, int], list[tuple[str, Read]]] = field(default_factory=dict)
     _issues: dict[int, dict[str, Ints]] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def state(self) -> State:
+        """Ask for it only once it is there."""
         state: State = self.loaded[STATE]
         return state
 

@@ -45,8 +45,8 @@ class Grid(NamedTuple):
         return day_at(self.zone, (period + 1) * self.seconds - 1).day
 
     def periods_of(self, day: int, days: int = 1) -> range:
-        first, stop = (day_bounds(self.zone, each).start // self.seconds for each in (day, day + days))
-        return range(first, stop)
+        zone, seconds = self.zone, self.seconds
+        return range(day_bounds(zone, day).start // seconds, day_bounds(zone, day + days).start // seconds)
 
 
 def block_of_date(day: int) -> int:

@@ -45,9 +45,9 @@ def tidy(pages: GroupPages, change: Change, context: StepContext) -> Paged[float
 
 def _has_old(pages: GroupPages, now: int) -> bool:
     blocks, issues = pages.state.blocks, pages.state.issues
-    return any(block < now - KEPT_BLOCKS for block in blocks[:1]) or any(
-        block_of_date(day) < now - KEPT_ISSUES for day in issues[:1]
-    )
+    if blocks and blocks[0] < now - KEPT_BLOCKS:
+        return True
+    return bool(issues) and block_of_date(issues[0]) < now - KEPT_ISSUES
 
 
 def _let_go(pages: GroupPages, now: int) -> Paged[None]:

@@ -161,13 +161,14 @@ def published_total(pages: GroupPages, period: int) -> Total | None:
     return total
 
 
-def publish_total(pages: GroupPages, period: int, next_kwh: list[float], least_revision: int) -> Total:
-    block, index = divmod(period, pages.state.grid.block_periods)
+def publish_total(pages: GroupPages, total: Total, next_kwh: list[float], least_revision: int) -> Total:
+    block, index = divmod(total.period, pages.state.grid.block_periods)
     published = _revisions(pages, block)
-    published[index] = max(published[index], least_revision) + 1
-    page, key = _place_of_next(pages, period)
+    total.revision = max(published[index], least_revision)
+    published[index] = total.revision + 1
+    page, key = _place_of_next(pages, total.period)
     pages.changed.add(page)
-    total, packed = total_at(pages, period), pack_next(next_kwh)
+    packed = pack_next(next_kwh)
     pages.loaded[page].next_hours[key] = total.meters.to_bytes(_METERS_BYTES) + packed
     total.next_kwh = unpack_next(packed)
     return total

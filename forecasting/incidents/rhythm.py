@@ -6,6 +6,8 @@ count is cut into tenths, and each tenth has a rhythm of its own: the live meter
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from forecasting.groups.pages import Paged
 from forecasting.groups.signals import WHOLE_DAY_MINUTES
 from forecasting.incidents.look import Look
@@ -78,11 +80,18 @@ def _deliver(look: Look, end: int, step: int, count: int, waited_until: int) -> 
     # On the intervals' grid, so that groups which stop together are overdue together.
     at = max(end, waited_until // QUARTER_SECONDS // step * step)
     daily = end * QUARTER_SECONDS <= rhythm.newest.get(WHOLE_DAY_MINUTES, 0)
+    was = None
     for number, tenth in enumerate(rhythm.tenths):
         if count < _least_count(usual, number):
             break
         if end <= tenth.through:
+            was = None
             continue
+        if tenth == was:
+            # Most often all are alike.
+            rhythm.tenths[number] = _copy(rhythm.tenths[number - 1])
+            continue
+        was = _copy(tenth)
         # In a replay no time passes between a delivery and the next, unless it is late.
         if tenth.through and waited_until + bool(tenth.waits) > tenth.at * QUARTER_SECONDS:
             _learn_wait(tenth, at, overdue=waited_until > tenth.due, complete=end - step <= tenth.through)
@@ -94,6 +103,10 @@ def _deliver(look: Look, end: int, step: int, count: int, waited_until: int) -> 
         tenth.through, tenth.at, tenth.due = end, at, round((at + patience) * QUARTER_SECONDS)
         if look.live and not look.signs.looked:
             tenth.at = look.time.now // QUARTER_SECONDS // step * step
+
+
+def _copy(tenth: Tenth) -> Tenth:
+    return replace(tenth, waits=tenth.waits.copy())
 
 
 def _is_midnight(look: Look, quarter: int) -> bool:
