@@ -2,6 +2,7 @@
 
 import time
 from copy import deepcopy
+from functools import cache
 
 import numpy as np
 
@@ -21,10 +22,11 @@ from streams.store.group_pages import CODECS, GroupKeys, field_of
 from streams.store.meters import DELTAS
 
 # Of one transformer. There are 25 on a feeder, and 20 feeders in a substation.
-CLASSES = {"residential": 45, "commercial": 5}
+HOMES = "residential"
+CLASSES = {HOMES: 45, "commercial": 5}
 METERS, ON_A_FEEDER, IN_A_SUBSTATION = sum(CLASSES.values()), 25, 500
 DAYS = 42
-# The last of those days has a half-hour to go.
+# The last of those days lacks a half-hour, and the next day the forecast of one home in each transformer.
 MIDNIGHT = int(time.time()) // DAY_SECONDS * DAY_SECONDS
 LAST_HALF_HOUR = MIDNIGHT - 1800
 USUAL_DWH, LIMIT_KW_A_METER = 2000, 0.6
@@ -57,6 +59,7 @@ def reducible(start):
     return reducible_load(start, days[:3], days, days > 0.2)
 
 
+@cache
 def _lived(group, transformers):
     """The pages of `group`, which has all that is under "a/b"."""
     groups, incidents = OfflineGroups(), OfflineIncidents()
@@ -75,7 +78,10 @@ def _lived(group, transformers):
             entries.bookings.append(Booking(Account.LOAD, key, start, 30, *rows))
         groups.step([entries], StepContext(stop + 200, final=True))
         incidents.step([entries], StepContext(stop + 200), stop)
-    groups.step([Entries([], [], offers)], StepContext(stop + 200))
+    entries = Entries([], [], offers)
+    for (key, meters), lacking in zip(places, (transformers, 0), strict=True):
+        book_forecasts(entries, key, meters - lacking, MIDNIGHT)
+    groups.step([entries], StepContext(stop + 200))
     return groups.pages[group] | {SIGNS: incidents.pages[group][SIGNS]}
 
 
@@ -130,22 +136,13 @@ def last_half_hour(transformers):
     return entries
 
 
-def midnight(transformers, last_meters):
-    """Entries for the forecasts of most meters, summed, and for the last of each transformer one by one."""
-    offer, most, last = reducible(MIDNIGHT), [], []
+def last_forecasts(transformers):
+    """The entries of deltas from the one home of each transformer that has yet to be forecast."""
+    offer, entries = reducible(MIDNIGHT), []
     for first in range(0, transformers, FORECASTS_AN_ENTRY):
-        lots = [Entries([], []) for _ in range(1 + last_meters)]
+        own = Entries([], [])
         for number in range(first, min(first + FORECASTS_AN_ENTRY, transformers)):
-            homes, shops = (Placement(path_of(number), name).key for name in CLASSES)
-            book_forecasts(lots[0], homes, CLASSES["residential"] - last_meters, MIDNIGHT)
-            book_forecasts(lots[0], shops, CLASSES["commercial"], MIDNIGHT)
-            for entries in lots[1:]:
-                book_forecasts(entries, homes, 1, MIDNIGHT)
-            for meter in range(METERS):
-                lots[meter + 1 if meter < last_meters else 0].reducibles.append(
-                    (homes, f"m{number}-{meter}", offer)
-                )
-        summed, *singles = map(DELTAS.encode, lots)
-        most.append(summed)
-        last += singles
-    return most, last
+            book_forecasts(own, placement := Placement(path_of(number), HOMES).key, 1, MIDNIGHT)
+            own.reducibles.append((placement, f"m{number}-0", offer))
+        entries.append(DELTAS.encode(own))
+    return entries

@@ -1,11 +1,12 @@
-"""A million meters' groups on one worker and on two: python -m benchmarks.group_scale [TRANSFORMERS]
+"""A million meters' groups on one worker and on two: python -m benchmarks.group_scale
 
 Real group workers, Apache Kafka and Redis. Each transformer has 50 meters in two classes, and each group has
 a limit. This process stands in for the other roles: it writes their deltas, and says how far the fleet is.
+The last forecasts are the worst case: they change every group's, and none has been revised before them.
 """
 
+import argparse
 import asyncio
-import sys
 import time
 from datetime import UTC, datetime
 from itertools import cycle
@@ -19,11 +20,15 @@ from streams.store.heartbeats import Heartbeat, beat
 from streams.store.keys import DEFAULT_SHARDS, Shard
 
 READINGS_A_SECOND = 50_000
-# The forecasts of so many meters of each transformer come last, and at this rate: all in ten minutes.
-LAST_METERS, FORECASTS_A_SECOND = 1, 1700
+# That is a million in ten minutes.
+FORECASTS_A_SECOND = 1700
 
 
-def say_fleet_time(rig, instant):
+def say_fleet_time(rig, instant, said):
+    """Every few seconds. Return when it was last said."""
+    if time.monotonic() < said + 4:
+        return said
+
     async def say():
         at = datetime.fromtimestamp(instant, UTC)
         async with open_store(load_settings(**rig.given)) as store:
@@ -32,6 +37,7 @@ def say_fleet_time(rig, instant):
             )
 
     asyncio.run(say())
+    return time.monotonic()
 
 
 def write(rig, entries, seconds, fleet_time):
@@ -43,16 +49,14 @@ def write(rig, entries, seconds, fleet_time):
     )
     for count, entry in enumerate(entries):
         time.sleep(max(0, started + seconds * count / len(entries) - time.monotonic()))
-        if time.monotonic() > said + 3:
-            say_fleet_time(rig, fleet_time)
-            said = time.monotonic()
+        said = say_fleet_time(rig, fleet_time, said)
         rig.redis.xadd(next(shards).deltas, {"": entry})
 
 
 def seconds_until_out(rig, fleet_time):
-    started, due = time.monotonic(), GroupKeys(rig.prefix).clock_due
+    started, said, due = time.monotonic(), 0.0, GroupKeys(rig.prefix).clock_due
     while rig.queued("ledger") or rig.redis.zcard(due) or rig.queued("outbox"):
-        say_fleet_time(rig, fleet_time)
+        said = say_fleet_time(rig, fleet_time, said)
         for each in rig.processes:
             each.check()
         time.sleep(0.25)
@@ -78,25 +82,27 @@ def measure(rig, workers, transformers, readings, forecasts):
     seconds = seconds_until_out(rig, group_grid.MIDNIGHT)
     report("a half-hour's totals and triggers:", seconds, ("group-loads", "demand-response"), before)
 
-    before, (most, last) = [cpu_seconds(each) for each in processes], forecasts
+    before = [cpu_seconds(each) for each in processes]
     # While days wait to be closed, more forecasts are expected.
     closing = Shard(rig.prefix, 0).updates
     rig.redis.xadd(closing, {"": b""})
-    write(rig, most, 0, group_grid.MIDNIGHT)
-    rig.wait_while(lambda: rig.queued("ledger"))
-    write(rig, last, transformers * LAST_METERS / FORECASTS_A_SECOND, group_grid.MIDNIGHT)
+    write(rig, forecasts, transformers / FORECASTS_A_SECOND, group_grid.MIDNIGHT)
     rig.redis.delete(closing)
     report("all forecasts:", seconds_until_out(rig, group_grid.MIDNIGHT), ("group-forecasts",), before)
     print(f"    peak memory of a worker: {max(map(peak_megabytes, own)):.0f} MB", flush=True)
 
 
-def main(transformers):
-    deltas = group_grid.last_half_hour(transformers), group_grid.midnight(transformers, LAST_METERS)
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--transformers", type=int, default=20_000)
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
+    given = parser.parse_args()
+    deltas = group_grid.last_half_hour(given.transformers), group_grid.last_forecasts(given.transformers)
     with servers() as (broker, redis):
-        for workers in (1, 2):
+        for workers in given.workers:
             with Rig(broker, redis) as rig:
-                measure(rig, workers, transformers, *deltas)
+                measure(rig, workers, given.transformers, *deltas)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 20_000)
+    main()

@@ -77,11 +77,13 @@ class Changes:
     def size(self) -> int:
         """About how large the commits of the changes so far will be, counted in load messages."""
         self._sum()
-        return self._loads.half_hours + _SIZE_OF_FORECAST * len(self._forecasts.issued)
+        of_closes = _SIZE_OF_FORECAST * len(self._forecasts.issued) + len(self._reducibles) // 2
+        return self._loads.half_hours + of_closes
 
     @property
     def placements(self) -> int:
-        return max(self._loads.placements, len(self._forecasts.issued))
+        """Of those that have loads."""
+        return self._loads.placements
 
     def add(self, entries: Entries) -> None:
         self._waiting += entries.bookings

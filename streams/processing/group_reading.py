@@ -17,8 +17,8 @@ from streams.store.records import Corrupt
 log = logging.getLogger(__name__)
 
 # A batch stops reading at a time or a size, which bound its memory, its commits and its delay. A large
-# fleet's may be larger, or it would end before it had all of a half-hour, or of a midnight.
-LARGEST_SIZE, _SIZE_A_PLACEMENT = 100_000, 10
+# fleet's may be larger, or it would end before it had all of a half-hour.
+LARGEST_SIZE, _SIZE_A_PLACEMENT = 100_000, 2
 _BYTES_A_READ = 16 << 20
 
 

@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 # After a slow batch it reads for as long as that took: further changes to the same groups cost little.
 _READ_SECONDS = 2.0
 # A turn takes further lanes until it has this many.
-_GROUPS_A_TURN = 800
+_GROUPS_A_TURN = 300
 # A batch steps no more groups than this just for being due. In a larger fleet, forecasts wait for such steps.
 _CROWD = 1500
 
