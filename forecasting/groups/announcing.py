@@ -30,7 +30,7 @@ def days_to_announce(state: State, booked: Booked, context: StepContext) -> set[
 def days_to_revise(
     pages: GroupPages, days: set[int], change: Change, context: StepContext
 ) -> Paged[set[int]]:
-    """Among many groups the newest day waits: for a step with nothing to book, and for its last meters.
+    """Among many groups the newest day waits: for a step that books no forecast, and for its last meters.
 
     At midnight nearly every batch changes nearly every group's forecast, and totals would wait behind them.
     """
@@ -40,7 +40,7 @@ def days_to_revise(
     urgent = context.final or change.terms or context.wall_time - since >= _FORECAST_PATIENCE_SECONDS
     if not (context.crowded and days) or urgent or (newest := state.issues[-1]) not in days:
         return days
-    if change.issues or change.loads or (yield from awaits_meters(pages, newest, context)):
+    if change.issues or (yield from awaits_meters(pages, newest, context)):
         state.unrevised = Wait(since, newest)
         return days - {newest}
     return days

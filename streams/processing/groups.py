@@ -50,7 +50,7 @@ log = logging.getLogger(__name__)
 _READ_SECONDS = 2.0
 # A turn takes further lanes until it has this many.
 _GROUPS_A_TURN = 300
-# A batch steps no more groups than this just for being due. In a larger fleet, forecasts wait for such steps.
+# A batch steps no more groups than this just for being due. In a larger fleet, forecasts wait to be due.
 _CROWD = 1500
 
 

@@ -179,7 +179,7 @@ def test_among_many_groups_a_forecast_waits_for_its_last_meters_and_totals_do_no
     assert len(grid.loads("whole")) == 48
     assert not grid.sent["group-forecasts"]
 
-    grid.send("b", START, home(1)).count(**busy).count(**busy)
+    grid.send("b", START, home(1)).count(**busy).send("a", START + DAY, 0.2).count(**busy)
     assert [(each["meters"], each["revision"]) for each in grid.forecasts("whole").values()] == [(2, 0)]
     assert not grid.forecasts("short")
     assert [each["meters"] for each in grid.count(crowded=True).forecasts("short").values()] == [1]
