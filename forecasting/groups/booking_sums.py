@@ -3,14 +3,13 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import chain, count
-from operator import itemgetter
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from forecasting.arrays import Ints
 from forecasting.groups.blocks import Row
-from forecasting.groups.deltas import Booking, NewLoad
+from forecasting.groups.deltas import NEW_LOADS_TYPE, Booking, NewLoads
 from forecasting.groups.periods import BLOCK_HALF_HOURS, HALF_HOUR_SECONDS, block_of_date
 from forecasting.groups.signals import WHOLE_DAY_MINUTES
 
@@ -65,9 +64,10 @@ class LoadSums:
         numbers = self._newest.numbers_of([each.placement for each in bookings])[owners]
         self._add(owners, numbers, starts, whole, energy, meters, largest)
 
-    def add_new(self, loads: list[NewLoad]) -> None:
-        starts, minutes, energy = (np.fromiter(map(itemgetter(at), loads), np.int64) for at in (1, 2, 3))
-        numbers, owners = self._newest.numbers_of(map(itemgetter(0), loads)), np.arange(len(loads))
+    def add_new(self, lots: list[NewLoads]) -> None:
+        numbers = self._newest.numbers_of(chain.from_iterable(each.placements for each in lots))
+        rows = np.frombuffer(b"".join(each.rows for each in lots), NEW_LOADS_TYPE).reshape(len(numbers), -1)
+        (starts, minutes, energy), owners = rows.T.copy(), np.arange(len(numbers))
         self._add(owners, numbers, starts, minutes // 30, energy, np.ones_like(energy), energy)
 
     def _add(

@@ -14,7 +14,7 @@ from forecasting.demand_response.settlement import Sums
 from forecasting.demand_response.whole import News
 from forecasting.groups.blocks import add_loads
 from forecasting.groups.booking_sums import ForecastSums, LoadSums
-from forecasting.groups.deltas import Account, Booking, Entries, NewLoad
+from forecasting.groups.deltas import Account, Booking, Entries, NewLoads
 from forecasting.groups.periods import HALF_HOUR_SECONDS
 from forecasting.groups.placement import Placement, Site, placement_of, shares_of
 from forecasting.groups.records import Part
@@ -70,7 +70,8 @@ class Changes:
         self._lone: dict[tuple[str, int], tuple[int, int]] = {}
         self.dispatches: defaultdict[str, News] = defaultdict(News)
         self._waiting: list[Booking] = []
-        self._new_loads: list[NewLoad] = []
+        self._new_loads: list[NewLoads] = []
+        self._waiting_loads = 0
         self._signals: defaultdict[str, Signals] = defaultdict(Signals)
 
     @property
@@ -88,7 +89,8 @@ class Changes:
     def add(self, entries: Entries) -> None:
         self._waiting += entries.bookings
         self._new_loads += entries.new_loads
-        if len(self._waiting) + len(self._new_loads) >= _BOOKINGS_A_SUM:
+        self._waiting_loads += sum(len(each.placements) for each in entries.new_loads)
+        if len(self._waiting) + self._waiting_loads >= _BOOKINGS_A_SUM:
             self._sum()
         for each in entries.memberships:
             key = each.placement, each.since
@@ -175,7 +177,7 @@ class Changes:
     def _sum(self) -> None:
         if self._new_loads:
             self._loads.add_new(self._new_loads)
-        waiting, self._waiting, self._new_loads = self._waiting, [], []
+        waiting, self._waiting, self._new_loads, self._waiting_loads = self._waiting, [], [], 0
         for sums, account in ((self._loads, Account.LOAD), (self._forecasts, Account.FORECAST)):
             own = [each for each in waiting if each.account is account]
             for first in range(0, len(own), 2 * _BOOKINGS_A_SUM):

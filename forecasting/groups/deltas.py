@@ -50,8 +50,23 @@ class Membership(msgspec.Struct, array_like=True, gc=False):
     change: int
 
 
-# One meter's first reading of an interval: (placement, start, minutes, dWh, and its change to `lone`).
-NewLoad = tuple[str, int, int, int, int, int]
+class NewLoad(IntEnum):
+    """What there is to book of one meter's first reading of an interval. The last two change `lone`."""
+
+    START = 0
+    MINUTES = 1
+    ENERGY_DWH = 2
+    LONE = 3
+    LONE_DWH = 4
+
+
+NEW_LOADS_TYPE = np.dtype("<i8")
+
+
+class NewLoads(msgspec.Struct, array_like=True, gc=False):
+    placements: list[str]
+    # For each: its start, minutes and energy.
+    rows: bytes
 
 
 class Entries(msgspec.Struct, array_like=True):
@@ -74,7 +89,7 @@ class Entries(msgspec.Struct, array_like=True):
     # (placement, start, the change in meters with only one of a half-hour's quarters, and in dWh)
     lone: list[tuple[str, int, int, int]] = []
     # In place of their bookings. Few of one shard's meters share a placement, so summing would gain little.
-    new_loads: list[NewLoad] = []
+    new_loads: list[NewLoads] = []
 
     def __bool__(self) -> bool:
         return any(msgspec.structs.astuple(self))
@@ -124,7 +139,7 @@ class GroupDeltas:
         self._settled: dict[tuple[str, int], Sums] = {}
         self.orders: list[tuple[str, Order | None]] = []
         self._sites: Counter[tuple[str, int, Site]] = Counter()
-        self._new_loads: list[NewLoad] = []
+        self._new_loads: list[NewLoads] = []
         self._lone: dict[tuple[str, int], tuple[int, int]] = {}
 
     def __bool__(self) -> bool:
@@ -146,13 +161,19 @@ class GroupDeltas:
                 Account.LOAD, placement, start, minutes, [energy_dwh], [meters], [energy_dwh]
             )
 
-    def book_new(self, loads: list[NewLoad]) -> None:
-        self._new_loads += loads
-        for placement, start, minutes, energy_dwh, lone, lone_dwh in loads:
+    def book_new(self, placements: list[str], loads: Ints) -> None:
+        """Meters' first readings of intervals. `loads` has a row for each, and the columns of `NewLoad`."""
+        self._new_loads.append(
+            NewLoads(placements, loads[:, : NewLoad.LONE].astype(NEW_LOADS_TYPE).tobytes())
+        )
+        (special,) = ((loads[:, NewLoad.ENERGY_DWH] == 0) | (loads[:, NewLoad.LONE] != 0)).nonzero()
+        for row, (start, minutes, energy_dwh, lone, lone_dwh) in zip(
+            special.tolist(), loads[special].tolist(), strict=True
+        ):
             if not energy_dwh:
-                self.book_zero(placement, start, minutes, 1)
+                self.book_zero(placements[row], start, minutes, 1)
             if lone:
-                before = self._lone.get(key := (placement, start - start % 1800), (0, 0))
+                before = self._lone.get(key := (placements[row], start - start % 1800), (0, 0))
                 self._lone[key] = before[0] + lone, before[1] + lone_dwh
 
     def book_zero(self, placement: str, start: int, minutes: int, meters: int) -> None:

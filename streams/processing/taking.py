@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from forecasting.formats import NewerFormat
-from forecasting.groups.deltas import NewLoad
 from forecasting.meter.reading import Reading
 from forecasting.steps.live import Live, Rules, Taken
 from forecasting.steps.ordinary.batch import take_ordinary
@@ -45,15 +44,15 @@ class Taking:
         """Given the pending meters' `readings`, it takes the ordinary ones, and unpacks only the rest."""
         shards = []
         for packed in await load_shards(self.store, dict(islice(self.pending.items(), most)), self.marks):
-            loads: list[NewLoad] = []
+            ordinary = None
             own = readings.get(packed.shard.number) if readings else None
             if own and not (self.marks and self.marks.cover_any(packed.stored_marks)):
-                lives, loads = take_ordinary(
+                ordinary = take_ordinary(
                     packed.current_lives(), packed.day_limits, [*own.values()], self.rules
                 )
-                packed.replace(lives)
+                packed.replace(ordinary.lives)
             shards.append(loaded := await unpack_shard(self.store, packed, self.rules))
-            loaded.ordinary = loads
+            loaded.ordinary = ordinary
         return shards
 
     async def commit(self, shards: list[LiveShard]) -> None:
@@ -95,8 +94,9 @@ def take_arrivals(loaded: LiveShard, arrivals: Arrivals, marks: Marks) -> dict[i
         message = f"meter_id: this meter's stored state could not take it ({error!r}). Please report this"
         origins = [each.origin or 0 for each in readings.get(meter_id) or registrations[meter_id]]
         refused += [(origin, "internal_error", message) for origin in origins]
-    loaded.taken.deltas.book_new(loaded.ordinary)
-    loaded.taken.applied += len(loaded.ordinary)
+    if loaded.ordinary and loaded.ordinary.placements:
+        loaded.taken.deltas.book_new(loaded.ordinary.placements, loaded.ordinary.loads)
+        loaded.taken.applied += len(loaded.ordinary.loads)
     refused += [(each.origin, each.reason, each.message) for each in loaded.taken.refusals]
     loaded.commit.publish([arrivals.dead_letter(*each) for each in refused])
     return outcomes | {origin: Outcome.DEAD_LETTER for origin, _, _ in refused}

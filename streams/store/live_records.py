@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 
-from forecasting.groups.deltas import NewLoad
 from forecasting.groups.placement import UNPLACED, Stays
 from forecasting.steps.live import Live, Rules, Taken, new_live
+from forecasting.steps.ordinary.batch import Ordinary
 from forecasting.steps.silence import next_due
 from streams.store.applied import Marks
 from streams.store.commit import Command, Commit
@@ -51,8 +51,8 @@ class LiveShard:
     reschedule: set[str] = field(default_factory=set)
     unschedule: set[str] = field(default_factory=set)
     fleet_time: int = 0
-    # The loads of the meters that were stepped without unpacking, and so are not here.
-    ordinary: list[NewLoad] = field(default_factory=list)
+    # Of the meters that were stepped without unpacking, and so are not here.
+    ordinary: Ordinary | None = None
     # Each meter's as it was loaded. A step replaces them, and never changes them in place.
     stays: dict[str, Stays] = field(default_factory=dict)
 

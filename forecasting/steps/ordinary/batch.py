@@ -1,11 +1,12 @@
 """Runs the compiled step over many meters. All that goes in or comes out is msgpack."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
-from forecasting.arrays import Bytes
+from forecasting.arrays import Bytes, Ints
 from forecasting.groups.deltas import NewLoad
 from forecasting.kernels import kernel_part, parts_digest, whole_kernel
 from forecasting.meter.reading import Reading
@@ -15,14 +16,30 @@ from forecasting.steps.ordinary.booking import READING, Next, Places, book, new_
 from forecasting.steps.ordinary.checking import NOT_ORDINARY
 from forecasting.steps.ordinary.packed import NIL
 
-# A meter whose record or bookings would not fit is left to the plain step.
+# A meter whose record or loads would not fit is left to the plain step.
 _RECORD_BYTES = 8192
 _GROWTH_BYTES = 512
 _ROOM_BYTES = 1 << 16
+_BYTES_A_LOAD = 16
 
 _encode_into = msgspec.msgpack.Encoder().encode_into
 _decode_records = msgspec.msgpack.Decoder(list[bytes | None]).decode
-_decode_booked = msgspec.msgpack.Decoder(list[NewLoad]).decode
+_decode_placements = msgspec.msgpack.Decoder(list[str]).decode
+
+
+class Ordinary(NamedTuple):
+    # Each meter's new live record as msgpack, or None if it needs the plain step.
+    lives: list[bytes | None]
+    # For `GroupDeltas.book_new`.
+    placements: list[str]
+    loads: Ints
+
+
+class _Room(NamedTuple):
+    records: Bytes
+    placements: Bytes
+    loads: Ints
+    spare: Bytes
 
 
 def take_ordinary(
@@ -30,35 +47,29 @@ def take_ordinary(
     day_limits: Sequence[bytes | None],
     readings: Sequence[list[Reading]],
     rules: Rules,
-) -> tuple[list[bytes | None], list[NewLoad]]:
-    """Each meter's new live record, or None if it needs the plain step; and the others' loads.
-
-    `lives` and `day_limits` are msgpack, after which anything may follow.
-    """
-    _encode_into((rules.timezone, lives, day_limits, readings), packed_input := bytearray())
-    data = np.frombuffer(packed_input, np.uint8)
-    room = len(data) + _GROWTH_BYTES * len(lives) + _ROOM_BYTES
-    records, booked, spare = (np.empty(size, np.uint8) for size in (room, room, _RECORD_BYTES))
+) -> Ordinary:
+    """`lives` and `day_limits` are msgpack, after which anything may follow."""
+    _encode_into((rules.timezone, lives, day_limits, readings), data := bytearray())
+    size = len(data) + _GROWTH_BYTES * len(lives) + _ROOM_BYTES
+    loads = np.empty((size // _BYTES_A_LOAD, len(NewLoad)), np.int64)
+    room = _Room(np.empty(size, np.uint8), np.empty(size, np.uint8), loads, np.empty(_RECORD_BYTES, np.uint8))
     try:
-        records_end, booked_end = _take_all(data, new_places(), spare, records, booked)
+        records_end, placements_end = _take_all(np.frombuffer(data, np.uint8), new_places(), room)
     except (ValueError, IndexError):
         # A record is not what it should be. The plain step will find which.
-        return [None] * len(lives), []
-    return _decode_records(records.data[:records_end]), _decode_booked(booked.data[:booked_end])
+        return Ordinary([None] * len(lives), [], loads[:0].copy())
+    placements = _decode_placements(room.placements.data[:placements_end])
+    return Ordinary(
+        _decode_records(room.records.data[:records_end]), placements, loads[: len(placements)].copy()
+    )
 
 
 @kernel_part
 def _take_meter(
-    live: Bytes,
-    limits: Bytes,
-    zone: Bytes,
-    data: Bytes,
-    places: Places,
-    spare: Bytes,
-    out: Bytes,
-    booked: Bytes,
+    live: Bytes, limits: Bytes, zone: Bytes, data: Bytes, places: Places, room: _Room
 ) -> tuple[int, int, int]:
-    """`data` starts with its readings. Returns the sizes of what it wrote, and the number of intervals."""
+    """`data` starts with its readings. Returns the sizes of its record, its placements and its loads."""
+    out, booked, loads, spare = room
     fields, none = places.reading, (NOT_ORDINARY, 0, 0)
     size = booked_end = intervals = 0
     count, at = packed.items(data, 0)
@@ -74,7 +85,7 @@ def _take_meter(
             if intervals:
                 live = spare[: packed.copy(out, 0, size, spare, 0)]
             most = len(live) + _GROWTH_BYTES
-            if most > min(len(spare), len(out), len(booked) - booked_end):
+            if most > min(len(spare), len(out), len(booked) - booked_end) or intervals == len(loads):
                 return none
             if data[import_at] == NIL or (exports and data[export_at] == NIL):
                 return none
@@ -87,10 +98,11 @@ def _take_meter(
                 packed.integer(data, fields[READING.marks]),
                 int(packed.number(data, fields[READING.fleet_time])),
             )
-            size, more = book(live, limits, zone, reading, places, out, booked[booked_end:])
+            size, placement = book(live, limits, zone, reading, places, out, loads[intervals])
             if size == NOT_ORDINARY:
                 return none
-            booked_end, intervals = booked_end + more, intervals + 1
+            booked_end = packed.copy(live, placement, packed.contents(live, placement)[1], booked, booked_end)
+            intervals += 1
             import_at, export_at = (
                 packed.skip(data, import_at, 1),
                 packed.skip(data, export_at, min(exports, 1)),
@@ -99,7 +111,8 @@ def _take_meter(
 
 
 @kernel_part
-def _take_meters(data: Bytes, places: Places, spare: Bytes, records: Bytes, booked: Bytes) -> tuple[int, int]:
+def _take_meters(data: Bytes, places: Places, room: _Room) -> tuple[int, int]:
+    records, booked, loads, spare = room
     zone = data[1 : packed.skip(data, 1, 1)]
     count, live_at = packed.items(data, 1 + len(zone))
     limits_at = packed.items(data, packed.skip(data, live_at, count))[1]
@@ -113,9 +126,9 @@ def _take_meters(data: Bytes, places: Places, spare: Bytes, records: Bytes, book
             limits = data[first:stop]
         if data[live_at] != NIL:
             first, stop = packed.contents(data, live_at)
-            live, out = data[first:stop], records[to + 5 :]
+            left = _Room(records[to + 5 :], booked[booked_to:], loads[bookings:], spare)
             size, more, intervals = _take_meter(
-                live, limits, zone, data[readings_at:], places, spare, out, booked[booked_to:]
+                data[first:stop], limits, zone, data[readings_at:], places, left
             )
         if size == NOT_ORDINARY:
             records[to] = NIL
@@ -129,13 +142,13 @@ def _take_meters(data: Bytes, places: Places, spare: Bytes, records: Bytes, book
     return to, booked_to
 
 
-def _compiled(digest: int) -> Callable[[Bytes, Places, Bytes, Bytes, Bytes], tuple[int, int]]:
+def _compiled(digest: int) -> Callable[[Bytes, Places, _Room], tuple[int, int]]:
     """Numba's cache goes by this file and a kernel's closure, so the digest stands for the other files."""
 
     @whole_kernel
-    def take_all(data: Bytes, places: Places, spare: Bytes, records: Bytes, booked: Bytes) -> tuple[int, int]:
+    def take_all(data: Bytes, places: Places, room: _Room) -> tuple[int, int]:
         _ = digest
-        return _take_meters(data, places, spare, records, booked)
+        return _take_meters(data, places, room)
 
     return take_all
 

@@ -55,9 +55,12 @@ def book(
     reading: Next,
     places: Places,
     out: Bytes,
-    booking: Bytes,
+    load: Ints,
 ) -> tuple[int, int]:
-    """Write the live record that follows `data`, and its `NewLoad`. Returns their sizes."""
+    """Write the live record that follows `data`, and its `NewLoad`.
+
+    Returns the record's size, and the place in `data` of the placement that the load counts in.
+    """
     live, day, none = places.live, places.day, (NOT_ORDINARY, 0)
     if not (packed.find_fields(data, 0, live) and _is_ordinary(data, live, default_zone)):
         return none
@@ -110,11 +113,9 @@ def book(
         if placement != _placed_at(data, live[LIVE.stays], start - start % 1800):
             return none
         lone, lone_dwh = _lone_change(data, day, index, index + 1 - start // 900 % 2 * 2, net_dwh)
-    booking[0] = SHORT_ARRAY + 6
-    booked = packed.copy(data, placement, packed.contents(data, placement)[1], booking, 1)
-    for value in (start, minutes, net_dwh, lone, lone_dwh):
-        booked = packed.put_integer(booking, booked, value)
-    return to, booked
+    for column, value in enumerate((start, minutes, net_dwh, lone, lone_dwh)):
+        load[column] = value
+    return to, placement
 
 
 @kernel_part

@@ -39,13 +39,13 @@ def compare(meter, readings, seen):
     """Returns whether the compiled step took them."""
     own, rules = meter.fleet.meters["m"], meter.fleet.rules
     limits = encode(own.day_limits) if own.day_limits else None
-    (record,), loads = take_ordinary([encode(own.live) + b"trailer"], [limits], [readings], rules)
+    (record,), placements, loads = take_ordinary([encode(own.live) + b"trailer"], [limits], [readings], rules)
     if record is None:
-        assert not loads
+        assert not placements
         return False
     live, plain, compiled = deepcopy(own.live), Taken(), Taken()
     take_readings("m", live, own.day_limits, readings, rules, plain)
-    compiled.deltas.book_new(loads)
+    compiled.deltas.book_new(placements, loads)
     assert msgspec.msgpack.decode(record) == msgspec.msgpack.decode(encode(live))
     assert record == encode(live)
     assert summed(compiled) == summed(plain)
@@ -134,25 +134,26 @@ def in_mid_day():
 
 def test_meters_of_one_batch_do_not_touch_each_other():
     live, limits, readings = in_mid_day()
-    (alone,), loads = take_ordinary([encode(live)], [limits], [readings], Rules())
+    (alone,), _, loads = take_ordinary([encode(live)], [limits], [readings], Rules())
     lives, own = (
         [None, encode(live), encode(live), encode(live)],
         [readings, readings, readings * 2, readings],
     )
     assert alone
-    assert take_ordinary(lives, [limits] * 4, own, Rules()) == ([None, alone, None, alone], loads * 2)
+    together = take_ordinary(lives, [limits] * 4, own, Rules())
+    assert (together.lives, together.loads.tolist()) == ([None, alone, None, alone], loads.tolist() * 2)
 
 
 def test_a_meter_is_left_to_the_plain_step_when_the_default_zone_has_changed():
     live, limits, readings = in_mid_day()
-    assert take_ordinary([encode(live)], [limits], [readings], Rules("Europe/Rome")) == ([None], [])
+    assert take_ordinary([encode(live)], [limits], [readings], Rules("Europe/Rome")).lives == [None]
 
 
 def test_a_reading_outside_an_earlier_days_limits_is_left_to_the_plain_step():
     live, _, (usual,) = in_mid_day()
     earlier = encode(OneMeter().send_days(range(9)).fleet.meters["m"].day_limits)
     live.progress, high = b"", msgspec.structs.replace(usual, import_dwh=[15_000])
-    records, _ = take_ordinary([encode(live)] * 2, [earlier] * 2, [[usual], [high]], Rules())
+    records, *_ = take_ordinary([encode(live)] * 2, [earlier] * 2, [[usual], [high]], Rules())
     assert [bool(each) for each in records] == [True, False]
 
 
@@ -160,7 +161,7 @@ def test_a_record_that_is_cut_short_or_garbled_does_not_end_the_process():
     (live, limits, readings), chance = in_mid_day(), random.Random(1)
     record = encode(live)
     for size in range(len(record)):
-        assert take_ordinary([record[:size]], [limits], [readings], Rules()) == ([None], [])
+        assert take_ordinary([record[:size]], [limits], [readings], Rules()).lives == [None]
         garbled = record[:size] + chance.randbytes(3) + record[size + 3 :]
         assert len(take_ordinary([garbled], [limits], [readings], Rules())[0]) == 1
 
