@@ -59,8 +59,10 @@ def measure(rig, group, messages, size=1):
     """Every process of the rig counts, until the backlog is committed and its group totals are out."""
 
     def used():
-        return np.array([cpu_seconds(*rig.processes), cpu_seconds(rig.redis_server), cpu_seconds(rig.broker)])
+        return np.array([cpu_seconds(*rig.processes), rig.redis_seconds(), cpu_seconds(rig.broker)])
 
+    # A rewrite that happened to fall in this stretch would count for all of its cost.
+    rig.redis.config_set("auto-aof-rewrite-percentage", 0)
     with held_still(*rig.processes):
         count = size * rig.produce(messages)
         before = used()
@@ -68,12 +70,15 @@ def measure(rig, group, messages, size=1):
     rig.wait_for_ingest(group)
     seconds = time.monotonic() - started
     rig.wait_for_queues("ledger")
-    return Cost(*(1e6 * (used() - before) / count), count / seconds)
+    cost = Cost(*(1e6 * (used() - before) / count), count / seconds)
+    rig.redis.config_set("auto-aof-rewrite-percentage", rig.rewrite_percentage)
+    return cost
 
 
 def of_metercast(rig, homes, meters, intervals, size=1, encoded=iter, workers=1):
     """With several workers, the group role has a process of its own."""
-    write_fleet(rig.redis, rig.prefix, homes, meters)
+    with rig.filling_redis():
+        write_fleet(rig.redis, rig.prefix, homes, meters)
     ingesting = [rig.worker("ingest", *["groups"] * (workers == 1)) for _ in range(workers)]
     if workers > 1:
         rig.worker("groups")
@@ -82,7 +87,6 @@ def of_metercast(rig, homes, meters, intervals, size=1, encoded=iter, workers=1)
         rig.wait_for_ingest()
         rig.wait_while(lambda: any(kernel.READY not in each.output() for each in ingesting))
     rig.wait_for_queues("ledger")
-    rig.wait_while(lambda: rig.redis.info("persistence")["aof_rewrite_in_progress"])
     return measure(rig, rig.prefix, encoded(readings(homes, meters, intervals, size)), size)
 
 

@@ -35,15 +35,9 @@ _EARLY_METERS = 200
 
 
 def seed(rig, homes, meters, groups):
-    """The append-only file is written once, at the end."""
-    started = time.monotonic()
-    rig.redis.config_set("appendonly", "no")
-    write_fleet(
-        rig.redis, rig.prefix, homes, meters, in_three_levels(meters, groups) if groups else on_feeders
-    )
-    rig.redis.config_set("appendonly", "yes")
-    busy = "aof_rewrite_in_progress", "aof_rewrite_scheduled"
-    rig.wait_while(lambda: any(map(rig.redis.info("persistence").get, busy)))
+    started, path_of = time.monotonic(), in_three_levels(meters, groups) if groups else on_feeders
+    with rig.filling_redis():
+        write_fleet(rig.redis, rig.prefix, homes, meters, path_of)
     seconds = time.monotonic() - started
     print(f"\nwrote {meters:,} meters in {seconds:,.0f} s: {rig.megabytes_in_redis():,.0f} MB", flush=True)
 
@@ -126,10 +120,12 @@ def main():
     parser.add_argument("--one-process", action="store_true", help="all roles in one worker, and no nice")
     parser.add_argument("--groups", type=int, help="put the meters in so many groups, in three levels")
     parser.add_argument("--last-seconds", type=float, default=30, help="over which the last readings arrive")
+    parser.add_argument("--no-rewrites", action="store_true", help="for a Redis that has no room to fork")
     arguments, _ = parser.parse_known_args()
     with servers() as started:
         for meters in arguments.meters:
             with Rig(*started) as rig:
+                rig.rewrite_percentage *= not arguments.no_rewrites
                 run(rig, meters, arguments)
 
 

@@ -72,8 +72,8 @@ class Rig(ExitStack):
         self.given = {"kafka": broker.address, "redis": redis_server.url, "prefix": self.prefix}
         asyncio.run(ensure_topics(load_settings(**self.given, partitions=PARTITIONS)))
         self.producer = Producer({"bootstrap.servers": broker.address, "linger.ms": 5, "log_level": 0})
-        self.processes = []
-        self._onlookers = {}
+        self.processes, self.rewrite_percentage = [], 100
+        self._onlookers, self._rewrite_seconds_a_byte = {}, 0.0
         self.callback(self.redis.flushall)
 
     def variables(self):
@@ -144,6 +144,24 @@ class Rig(ExitStack):
 
     def wait_for_queues(self, *kinds):
         self.wait_while(lambda: self.queued(*kinds, "outbox"))
+
+    @contextmanager
+    def filling_redis(self):
+        """The append-only file is written once, at the end, which shows what a rewrite costs."""
+        self.redis.config_set("appendonly", "no")
+        yield
+        before = cpu_seconds(self.redis_server)
+        self.redis.config_set("appendonly", "yes")
+        busy = "aof_rewrite_in_progress", "aof_rewrite_scheduled"
+        self.wait_while(lambda: any(map(self.redis.info("persistence").get, busy)))
+        size = self.redis.info("persistence")["aof_base_size"]
+        self._rewrite_seconds_a_byte = (cpu_seconds(self.redis_server) - before) / size
+
+    def redis_seconds(self):
+        """With each appended byte's share of the next rewrite, which comes when the file has doubled."""
+        facts = self.redis.info("persistence")
+        appended = facts["aof_current_size"] - facts["aof_base_size"]
+        return cpu_seconds(self.redis_server) + appended * self._rewrite_seconds_a_byte
 
     def megabytes_in_redis(self):
         return self.redis.info("memory")["used_memory"] / 1e6
