@@ -109,7 +109,6 @@ def _trend(expected: Floats, past: Floats, ages: Ints, whole: Ints, parts: Bools
             if parts[interval, EVENT] and np.isnan(past[day, interval]):
                 recency[day] = 0.5 ** (ages[day] / _HALF_LIFE_DAYS)
         of_all += recency[day]
-    fresh = of_whole / of_all
 
     trend, drift = np.zeros(4), np.zeros(4)
     for interval in range(len(parts)):
@@ -120,11 +119,11 @@ def _trend(expected: Floats, past: Floats, ages: Ints, whole: Ints, parts: Bools
         for day in range(len(past)):
             if not np.isnan(past[day, interval]):
                 since += (past[day, interval] - latest) * recency[day] / of_all
-        gap = latest - expected[interval]
+        # Baselines have passed an old lead on to the forecast already.
+        move = _TO_LATEST * (latest - expected[interval]) + _OF_LEAD * (latest - mean) * of_whole / of_all
         for part in range(4):
             if parts[interval, part]:
-                move = fresh * (_TO_LATEST * gap + _OF_LEAD * (latest - mean))
-                trend[part] += (move + (1 - fresh) * gap * (part == EVENT)) / counts[part]
+                trend[part] += move / counts[part]
                 drift[part] += since / counts[part]
     # The median of the three, so that neither running high before events nor a long rebound decides it.
     low, high = min(drift[BEFORE], drift[EARLIER]), max(drift[BEFORE], drift[EARLIER])
