@@ -1,7 +1,7 @@
 """Events in which nothing is shed, so that the actual load is the true baseline: four on each working day.
 
-The method's constants were chosen on the days up to August for the businesses and London, and up to May
-2013 for Sydney. For OpenDSM, set OPENDSM_PYTHON to a Python with opendsm==1.2.7 and multimethod==1.12.
+The method's constants were chosen on days before these, and on Sydney's after them.
+For OpenDSM, set OPENDSM_PYTHON to a Python with opendsm==1.2.7 and multimethod==1.12.
 """
 
 import json
