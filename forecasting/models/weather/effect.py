@@ -30,7 +30,8 @@ _DOUBT = 0.2
 # No station sees a site's own clouds. Their error is a share of the sun's usual effect at that hour, plus a
 # share of the load that a dull day adds, or less that of what a bright one takes: clear skies are all alike.
 _CLOUD_DOUBT, _DULL_DOUBT = 0.8, 0.4
-_LEAST_RATIO = 0.3
+# The response is that of the year's load, and against that of a home now empty it has no bounds.
+_LEAST_RATIO, _MOST_RATIO = 0.3, 4.0
 # From the median to p90 of a normal distribution.
 _DEVIATIONS = 1.2816
 
@@ -87,7 +88,7 @@ def effect_of(past: Past, weather: LocalWeather, weights_kwh: Floats) -> Effect:
     least, mean = float(past.loads.min()), float(usual.mean())
     # A feeder's lowest load is itself made of many homes' heating.
     floor = least * min(max(2 - 4 * least / (mean + 1e-9), 0.0), 1.0)
-    ratios = np.maximum(1 + warmth / (usual - floor + 0.05 * mean + 1e-9), _LEAST_RATIO)
+    ratios = (1 + warmth / (usual - floor + 0.05 * mean + 1e-9)).clip(_LEAST_RATIO, _MOST_RATIO)
     return Effect(floor, ratios, sun, doubts @ to_slots)
 
 

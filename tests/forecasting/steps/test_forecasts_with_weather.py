@@ -74,6 +74,13 @@ def test_the_band_of_panels_is_wider_under_clouds_than_under_a_clear_sky():
     assert noon_width(0.3) > 1.3 * noon_width(1.0)
 
 
+def test_a_heated_site_that_has_been_switched_off_is_not_forecast_to_heat():
+    loads = LOADS.copy()
+    loads[35:] = 0
+    made = run(loads, station(WEATHER), 80, 30)
+    assert made.curves(range(70, 80))[0].max() < 0.5 * LOADS.mean()
+
+
 def test_homes_that_do_not_respond_lose_nothing():
     homes = [home(84, seed) for seed in range(4)]
     fleet = [series_of(loads, str(number)) for number, loads in enumerate(homes)]
