@@ -7,6 +7,7 @@ import pytest
 from forecasting.evaluation.simulated import FIRST_DAY, business, home, past_of
 from forecasting.formats import NewerFormat
 from forecasting.models.calibration import calibrate
+from forecasting.models.catalog import model_named
 from forecasting.models.combined import Combined
 from forecasting.models.member_errors import MemberErrors
 from forecasting.models.profile import Profile
@@ -35,6 +36,15 @@ def test_the_mean_is_the_members_under_the_published_weights():
     alone = {name: forecast(Combined((name,)), past).prediction.kwh for name in combined.weights}
     np.testing.assert_allclose(combined.kwh, sum(combined.weights[name] * alone[name] for name in alone))
     assert combined.weights["visvm"] > 0
+
+
+def test_the_mean_is_made_of_the_members_means_and_not_of_their_medians():
+    past = past_of(home(50))
+    combined, alone = (
+        forecast(each, past).prediction for each in (Combined(("visvm",)), model_named("visvm"))
+    )
+    assert combined.kwh.sum() == pytest.approx(alone.kwh.sum(), rel=0.01)
+    assert alone.p50.sum() < 0.95 * alone.kwh.sum()
 
 
 def test_a_meter_goes_on_when_its_class_or_interval_changes():

@@ -125,6 +125,15 @@ def test_after_a_lasting_change_it_is_fitted_on_the_days_since():
     assert records_of([memory])["fitted_days"] == 10
 
 
+def test_it_is_fitted_again_once_a_fortnight_and_after_a_skipped_day():
+    loads, memory, fits = home(66), b"", []
+    for day in [*range(50, 65), 66]:
+        memory = forecast(VISVM, past_of(loads[:day]), memory).memory
+        fits.append(int(records_of([memory])["fitted_on"][0]))
+    assert len(set(fits[:-1])) == 2
+    assert fits[-1] == past_of(loads).last_day
+
+
 def test_the_pool_is_ignored():
     past = past_of(home(50))
     (pooled,) = VISVM.forecast([past], [b""], b"anything")
