@@ -1,12 +1,13 @@
 from datetime import date, datetime
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting.errors import BadInput
 from forecasting.meter.calendar import day_at, day_bounds, wall_slots
-from forecasting.meter.zones import zone_named, zone_names
+from forecasting.meter.zones import instants_at, zone_named, zone_names
 from tests.forecasting.steps.one_meter import DAY, OneMeter, at
 
 CHANGES = [
@@ -76,3 +77,12 @@ def test_the_grid_counts_from_local_midnight_and_snaps_within_a_minute():
 def test_an_unknown_zone_is_named(name):
     with pytest.raises(BadInput, match="unknown time zone"):
         zone_named(name)
+
+
+@pytest.mark.parametrize(("latest", "hours"), [(False, [-0.5, 0.5, 2.5]), (True, [-0.5, 1.5, 2.5])])
+def test_a_local_time_that_comes_twice_is_its_first_instant_or_its_last(latest, hours):
+    # Berlin's clocks go back from 3:00 to 2:00 on this day.
+    midnight = (date(2025, 10, 26) - date(1970, 1, 1)).days * 86400
+    instants, exists = instants_at("Europe/Berlin", midnight + 1800 * np.array([3, 5, 7]), latest)
+    assert ((instants - midnight) / 3600).tolist() == hours
+    assert exists.all()
