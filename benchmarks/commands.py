@@ -127,7 +127,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--meters", type=int, nargs="+", help="multiples of 20")
-    parser.add_argument("--limit", type=int, default=1536, help="MB for each process of an import")
+    parser.add_argument("--limit", type=int, default=3072, help="MB for each process of an import")
     parser.add_argument("--padding", type=int, default=300, help="characters added to each row of its file")
     arguments, _ = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as folder:
