@@ -189,7 +189,9 @@ def test_each_interval_is_counted_by_what_became_of_it():
 
 
 def test_a_half_hour_among_quarters_is_given_back_as_it_was_sent():
-    meter = OneMeter().send(START, [0.1] * 2, minutes=15).send(START + HALF_HOUR, 0.6)
+    meter = OneMeter().send(START, [0.1] * 2, minutes=15)
+    meter.send(START + HALF_HOUR, 0.6, export_kwh=0.2)
     meter.send(START + 2 * HALF_HOUR, 0.1, minutes=15)
     shown = [(each.minutes, each.import_dwh, each.marks & ESTIMATED) for each in meter.intervals()]
     assert shown == [(15, 1000, 0), (15, 1000, 0), (30, 6000, 0), (15, 1000, 0)]
+    assert meter.intervals()[2].export_dwh == 2000
