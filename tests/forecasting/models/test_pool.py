@@ -129,3 +129,8 @@ def test_a_large_fleet_is_told_to_make_fewer_samples():
     made = [each.sample for each in Profile().forecast(fleet, [b""] * 400, keeper.pool) if each.sample]
     assert one_in > 1 == read_pool(pool()).one_sample_in
     assert len(made) == pytest.approx(400 / one_in, rel=0.25)
+
+
+def test_only_a_first_training_goes_by_the_number_of_meters():
+    first, later = (train_pool(samples(), previous, meters=2000) for previous in (None, pool()))
+    assert (read_pool(first).one_sample_in, read_pool(later).one_sample_in) == (15, 1)
