@@ -17,9 +17,10 @@ from streams.store.keys import Shard
 from streams.store.pool import StoredPool
 from streams.store.queues import queue_lengths
 
-# Urgent meters wait for a step's end, so it takes fewer updates while other roles share the processor.
-_STEP_SECONDS = 0.25
-_FEWEST_UPDATES_A_STEP = 32
+# Urgent meters wait for a step's end. So for a while after one, a step takes fewer updates if it would
+# be longer than this, as it is where roles share a process. Small steps cost more CPU a meter.
+_STEP_SECONDS, _URGENT_SECONDS = 0.25, 10.0
+_FEWEST_UPDATES_A_STEP = 48
 _URGENT_SHARDS_A_STEP = 16
 _COUNT_SECONDS = 1.0
 
@@ -38,15 +39,16 @@ class ForecastAgent:
         self._next_shard = 0
         # In their turn: the shards that have work, and how many entries.
         self._waiting: deque[tuple[Shard, int]] = deque()
-        self._updates_a_step, self._entries_a_step = _FEWEST_UPDATES_A_STEP, _FEWEST_UPDATES_A_STEP
+        self._updates_a_step, self._entries_a_step = UPDATES_A_SHARD, _FEWEST_UPDATES_A_STEP
         # Meters whose next flag may wait for their close. Only time is lost if this is.
         self._urgent: dict[Shard, set[str]] = {}
-        self._count_after = self._check_after = 0.0
+        self._count_after = self._check_after = self._urgent_until = 0.0
 
     async def handle(self, batch: Batch) -> None:
         """One step for urgent meters and one for the queues' fronts. Then the feed may have news."""
         shards = self._owned_shards(batch)
         if urgent := self._take_urgent(batch, shards):
+            self._urgent_until = time.monotonic() + _URGENT_SECONDS
             await self._finish(await self._closer.close_urgent(urgent, await self._pool.current()))
             batch.hurry = True
         if not self._waiting or time.monotonic() > self._count_after:
@@ -84,8 +86,9 @@ class ForecastAgent:
     def _size_steps(self, fronts: list[QueueFront], seconds: float) -> None:
         """By the last one. An entry holds several updates in a burst, and one in a trickle."""
         if updates := sum(len(own) for front in fronts for own in front.updates.values()):
-            fitting = min(int(updates * _STEP_SECONDS / seconds), 2 * self._updates_a_step, UPDATES_A_SHARD)
-            self._updates_a_step = max(fitting, _FEWEST_UPDATES_A_STEP)
+            hurried = time.monotonic() < self._urgent_until
+            fitting = int(updates * _STEP_SECONDS / seconds) if hurried else UPDATES_A_SHARD
+            self._updates_a_step = min(max(fitting, _FEWEST_UPDATES_A_STEP), UPDATES_A_SHARD)
             entries = sum(len(front.entry_ids) for front in fronts)
             self._entries_a_step = -(-self._updates_a_step * entries // updates)
 
