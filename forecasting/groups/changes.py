@@ -84,6 +84,7 @@ class Changes:
     @property
     def placements(self) -> int:
         """Of those that have loads."""
+        self._sum()
         return self._loads.placements
 
     def add(self, entries: Entries) -> None:

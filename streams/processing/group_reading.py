@@ -10,7 +10,7 @@ from itertools import chain
 from forecasting.groups.changes import Changes
 from streams import metrics
 from streams.store.connection import Entry, Store
-from streams.store.group_deltas import Position, order_of
+from streams.store.group_deltas import Position, order_of, still_holds
 from streams.store.meters import DELTAS
 from streams.store.records import Corrupt
 
@@ -20,10 +20,15 @@ log = logging.getLogger(__name__)
 # fleet's may be larger, or it would end before it had all of a half-hour.
 LARGEST_SIZE, _SIZE_A_PLACEMENT = 100_000, 2
 _BYTES_A_READ = 16 << 20
+# Stepping this many placements' groups takes seconds, for which the rest of a burst would have to wait. So
+# reading goes on for as long as each pause brings some thousands of readings more.
+_MANY_PLACEMENTS, _BURST_SECONDS = 5000, 30.0
+_PAUSE_SECONDS, _BURST_BYTES = 0.4, 100_000
 
 
 @dataclass(slots=True)
 class Read:
+    start: Position
     reached: Position
     summed: Changes = field(default_factory=Changes)
     # Whether deltas are left.
@@ -32,17 +37,37 @@ class Read:
     damaged_at: list[int] = field(default_factory=list)
 
 
+class _Lost(Exception):
+    """Some of what has been read is gone from Redis."""
+
+
 class DeltaReader:
     def __init__(self, store: Store) -> None:
         self._store, self._entries_a_read = store, 4
 
     async def read(self, start: Position, stop: Position | None, seconds: float) -> Read:
         """From after `start`, through `stop` at most."""
-        read, reached = Read(start, more=stop is not None), list(start)
-        summed, shards, until = read.summed, self._store.shards, time.monotonic() + seconds
+        try:
+            return await self._read(start, stop, seconds)
+        except _Lost:
+            return Read(start, start, more=True)
+
+    async def _read(self, start: Position, stop: Position | None, seconds: float) -> Read:
+        read, started = Read(start, start), time.monotonic()
+        await self._read_on(read, stop, started + seconds)
+        while not stop and read.summed.placements > _MANY_PLACEMENTS:
+            await asyncio.sleep(_PAUSE_SECONDS * (not read.more))
+            size = await self._read_on(read, None, started + _BURST_SECONDS)
+            if read.more or size < _BURST_BYTES:
+                break
+        read.more |= stop is not None
+        return read
+
+    async def _read_on(self, read: Read, stop: Position | None, until: float) -> int:
+        """Return the number of bytes."""
+        summed, shards, reached, total = read.summed, self._store.shards, list(read.reached), 0
         while shards:
             if time.monotonic() > until or summed.size > LARGEST_SIZE + _SIZE_A_PLACEMENT * summed.placements:
-                read.more = True
                 break
             count, after = self._entries_a_read, [reached[shard.number] for shard in shards]
             lots = await self._store.entries((shard.deltas for shard in shards), count, after)
@@ -53,15 +78,19 @@ class DeltaReader:
                     for own, last in zip(lots, lasts, strict=True)
                 ]
             if not (sizes := [len(entry.value) for entries in lots for entry in entries]):
+                shards = []
                 break
+            if not await still_holds(self._store, read.start, tuple(reached)):
+                raise _Lost
+            total += sum(sizes)
             await asyncio.to_thread(_add_all, read, chain.from_iterable(lots))
             for shard, entries in zip(shards, lots, strict=True):
                 if entries:
                     reached[shard.number] = entries[-1].id
             shards = [shard for shard, entries in zip(shards, lots, strict=True) if len(entries) == count]
             self._entries_a_read = max(2, min(_BYTES_A_READ // (len(lots) * max(sizes)), 4 * count, 256))
-        read.reached = tuple(reached)
-        return read
+        read.reached, read.more = tuple(reached), bool(shards)
+        return total
 
 
 def _add_all(read: Read, entries: Iterable[Entry]) -> None:

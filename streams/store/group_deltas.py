@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import msgspec
 
-from streams.store.commit import Commit
+from streams.store.commit import Command, Commit
 from streams.store.connection import Store
 from streams.store.group_lanes import LANES, all_lanes
 from streams.store.group_pages import GroupKeys
@@ -103,13 +103,18 @@ async def fence(store: Store, commit: Commit, lane: int, counted: Position, read
     name, fences = secrets.token_hex(8), all_lanes(store.prefix)[lane].fences
     commit.expect(fences, [name], [b"1"])
     commit.write("DEL", fences)
-    newest = [
-        ("EVAL", _HOLDS, 1, shard.deltas, last)
-        for shard, old, last in zip(store.shards, counted, read, strict=True)
-        if last != old
-    ]
-    _, *found = await store.run([("HSET", fences, name, b"1"), *newest])
+    _, *found = await store.run([("HSET", fences, name, b"1"), *_looks(store, counted, read)])
     return all(found)
+
+
+async def still_holds(store: Store, counted: Position, read: Position) -> bool:
+    """Whether the entries that have been read are still there, so that later ones really follow them."""
+    return all(await store.run(_looks(store, counted, read)))
+
+
+def _looks(store: Store, counted: Position, read: Position) -> list[Command]:
+    moves = zip(store.shards, counted, read, strict=True)
+    return [("EVAL", _HOLDS, 1, shard.deltas, last) for shard, old, last in moves if last != old]
 
 
 async def mend_breaks(store: Store, cursors: Sequence[Cursor]) -> tuple[list[Cursor], int | None]:

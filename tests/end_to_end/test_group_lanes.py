@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 import pytest
 
 from forecasting.groups.changes import Change, Terms
+from forecasting.groups.deltas import GroupDeltas
 from forecasting.groups.placement import Placement, shares_of
 from forecasting.incidents import triage
 from forecasting.meter.reading import Reading
@@ -16,7 +17,7 @@ from forecasting.models.catalog import model_named
 from forecasting.steps.live import Rules
 from forecasting.steps.registration import Registration, register_meter
 from forecasting.steps.take import take_readings
-from streams.processing import group_stepping, groups
+from streams.processing import group_reading, group_stepping, groups
 from streams.processing.closing import Closer
 from streams.processing.groups import GroupProcessor
 from streams.processing.taking import Taking
@@ -93,6 +94,53 @@ def test_totals_are_exact_however_the_lanes_change_hands(service, monkeypatch):
     totals = {group: {each.start.timestamp(): each.kwh for each in own} for group, own in stored.items()}
     assert totals == true_totals(readings)
     assert (waiting, any(losses)) == (0, False)
+
+
+def test_a_burst_over_many_groups_is_summed_to_its_end_before_any_is_stepped(service, monkeypatch):
+    monkeypatch.setattr(group_reading, "_MANY_PLACEMENTS", 1)
+    monkeypatch.setattr(group_reading, "_BURST_BYTES", 1)
+    feeders, lots = Feeders(), []
+    for hour in half_hours(0, 2):
+        lots.append(feeders.send(hour).deltas.entries())
+        feeders.deltas = GroupDeltas()
+
+    async def count():
+        async with open_store(service.settings) as store:
+            entries = store.entries
+
+            async def pouring(*arguments):
+                if lots:
+                    await write(store, lots.pop(0))
+                return await entries(*arguments)
+
+            store.entries = pouring
+            return await GroupProcessor(store, "UTC").run()
+
+    assert [each.meters_reporting for each in service.wait_on(count()).events["*"].totals] == [125] * 4
+
+
+def test_deltas_that_are_lost_and_written_again_while_a_batch_reads_count_once(service):
+    (deltas,) = Grid().send("a", START, 1.0).all_deltas
+
+    async def count():
+        async with open_store(service.settings) as store:
+            entries = store.entries
+
+            async def then_lost(*arguments):
+                store.entries, lots = entries, await entries(*arguments)
+                await store.one("XDEL", store.shards[0].deltas, *(each.id for each in lots[0]))
+                for _ in lots[0]:
+                    await write(store, deltas)
+                return lots
+
+            # As many as fill its first read.
+            for _ in range(4):
+                await write(store, deltas)
+            store.entries = then_lost
+            await finish(GroupProcessor(store, "UTC"))
+            return await group_loads(store, "*")
+
+    assert [each.kwh for each in service.wait_on(count())] == [4]
 
 
 def test_an_incident_waits_for_the_lane_of_the_group_that_explains_it(service, monkeypatch):
