@@ -26,9 +26,9 @@ HOMES = "residential"
 CLASSES = {HOMES: 45, "commercial": 5}
 METERS, ON_A_FEEDER, IN_A_SUBSTATION = sum(CLASSES.values()), 25, 500
 DAYS = 42
-# The last of those days lacks a half-hour, and the next day the forecast of one home in each transformer.
+# The last of those days lacks an hour, and the next day the forecast of one home in each transformer.
 MIDNIGHT = int(time.time()) // DAY_SECONDS * DAY_SECONDS
-LAST_HALF_HOUR = MIDNIGHT - 1800
+LAST_HALF_HOUR = MIDNIGHT - 3600
 USUAL_DWH, LIMIT_KW_A_METER = 2000, 0.6
 # One transformer in so many passes its limit in the last half-hour.
 OVERLOADED = 100
