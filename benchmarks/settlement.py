@@ -14,13 +14,16 @@ from benchmarks.service.rig import Rig, cpu_seconds, peak_megabytes, servers
 from forecasting.demand_response.dispatch import Dispatch
 from forecasting.demand_response.whole import Whole
 from forecasting.steps.calls import DayForecast
+from forecasting.steps.live import Rules
 from forecasting.steps.meter_baseline import MeterLoad
+from forecasting.steps.ordinary.batch import take_ordinary
 from streams.store.group_pages import GroupKeys
 from streams.store.records import Codec
 
 
 def compile_kernels(homes):
     """An installation does that once, and keeps them on disk."""
+    take_ordinary([], [], [], Rules())
     history, dispatch = homes.meters[0].history, Dispatch(homes.start, end := homes.start + 1800, end)
     MeterLoad.of(history, None, None).settlement(dispatch, DayForecast.of(history.forecast, end), None)
 
