@@ -24,7 +24,7 @@ def with_feeder_faults(fleet: Fleet, shown_days: int, all_days: int) -> tuple[pl
     """The fleet's readings, and an outage in the days that are shown. Later a concentrator dies weekly."""
     outage = FeederFault("south/substation-2/feeder-1", fleet.moment(shown_days - 18, 17), 4)
     dead = [
-        FeederFault("south/substation-2/feeder-2", fleet.moment(day, 6), 13).covers(fleet)
+        FeederFault("south/substation-2/feeder-2", fleet.moment(day, 6), 60).covers(fleet)
         for day in range(shown_days + 2, all_days, 7)
     ]
     readings = fleet.readings().with_columns(pl.col("kwh", "export_kwh") * ~outage.covers(fleet))

@@ -58,7 +58,7 @@ export async function anomaliesPage(given, { fleet, zone }) {
       ),
     card(
       12,
-      open ? "Flags, worst first" : "Flags, newest first",
+      open ? "Flags, worst first" : "Flags, last changed first",
       csvButton("anomalies", { ...shared, kind, severity }, "anomalies"),
       page.items.length ? eventList(anomalyItems(page, zone, fleet.fleet_time)) : empty(none),
       pager("anomalies", { ...chosen, cursor }, page.next),
