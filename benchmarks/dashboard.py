@@ -7,9 +7,12 @@ what they use when idle. Then Chromium opens each page, with nothing cached.
 
 import argparse
 import json
+import math
 import statistics
 import time
 import urllib.request
+
+from playwright.sync_api import TimeoutError as PageTimeout
 
 from benchmarks.service.fleet import METERS_A_FEEDER, meter_id, simulate_homes, write_fleet
 from benchmarks.service.rig import Rig, cpu_seconds, peak_megabytes
@@ -99,8 +102,10 @@ def populate(rig, homes, count):
     with rig.start(
         start_worker(rig.variables() | {"METERCAST_SESSION_TIMEOUT": "10"}, ["--role=groups"]), "ready"
     ):
-        names = GroupKeys(rig.prefix).names
-        rig.wait_while(lambda: rig.queued("ledger") or rig.redis.zcard(names) < count // METERS_A_GROUP)
+        keys = GroupKeys(rig.prefix)
+        rig.wait_while(lambda: rig.queued("ledger") or rig.redis.zcard(keys.names) < count // METERS_A_GROUP)
+        # Among many groups, forecasts come in a step of their own.
+        rig.wait_while(lambda: rig.redis.zcount(keys.clock_due, 0, time.time() + 30))
     rig.processes.clear()
 
 
@@ -116,9 +121,13 @@ def cpu_milliseconds(url, repeats, pause_seconds, processes, idle_share):
 def page_milliseconds(browser, url, selector):
     with browser.new_page() as page:
         page.goto(url, wait_until="commit")
-        return page.wait_for_function(
-            "wanted => document.querySelector(wanted) && performance.now()", arg=selector
-        ).json_value()
+        try:
+            return page.wait_for_function(
+                "wanted => document.querySelector(wanted) && performance.now()", arg=selector, timeout=10_000
+            ).json_value()
+        except PageTimeout:
+            print(f"{url} did not draw `{selector}`. It says: {page.inner_text('body')[:600]!r}")
+            return math.inf
 
 
 def measure(rig, homes, count):
