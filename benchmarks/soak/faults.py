@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from aiokafka.protocol.admin import AlterPartitionReassignmentsRequest
 from confluent_kafka import ElectionType, KafkaException, TopicPartition
@@ -223,7 +223,10 @@ class KafkaFaults(Faults):
                 return False
             return None in results.values()
 
-        wait_until(changed, "a leader to change", 600)
+        while True:
+            # Now and then confluent-kafka's admin client leaves an error set, which a later call meets.
+            with suppress(SystemError):
+                return wait_until(changed, "a leader to change", 600)
 
     async def _reorder(self, orders):
         topics = [(name, [(number, order, {})], {}) for (name, number), order in orders.items()]
