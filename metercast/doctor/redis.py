@@ -7,7 +7,7 @@ from typing import Any
 from streams.errors import Unavailable
 from streams.kafka.topic_checks import Flaw
 from streams.settings import Settings
-from streams.store.connection import connect
+from streams.store.connection import connect, stored_shards
 from streams.store.persistence import eviction_policies, lacks_append_only_file
 from streams.store.rights import MissingRights, missing_rights
 
@@ -19,11 +19,12 @@ async def check_redis(settings: Settings) -> list[Flaw]:
         rights = await missing_rights(settings)
         async with connect(settings) as store:
             facts, nodes = await store.server_facts(), await store.primaries()
+            shards = None if rights.needed else await stored_shards(store)
     except Unavailable as error:
         cause = str(error).rstrip(".")
         return [Flaw("problem", f"{cause[0].upper()}{cause[1:]}.", "Nothing else of Redis could be checked.")]
     tools = [_redis_cli(settings, node) for node in nodes]
-    return [*_of_rights(rights, tools), *_of_persistence(facts, tools)]
+    return [*_of_rights(rights, tools), *_of_shards(shards, settings.shards), *_of_persistence(facts, tools)]
 
 
 def _redis_cli(settings: Settings, node: str) -> str:
@@ -53,6 +54,16 @@ def _of_rights(rights: MissingRights, tools: list[str]) -> Iterator[Flaw]:
             f"The Redis user {rights.user} may not run INFO, so persistence and memory are not checked.",
             "Grant it, or check them where Redis is managed.",
             _on_each(tools, "ACL", "SETUSER", rights.user, *rights.optional),
+        )
+
+
+def _of_shards(stored: int | None, wanted: int | None) -> Iterator[Flaw]:
+    if stored and wanted and stored != wanted:
+        yield Flaw(
+            "problem",
+            f"This installation has {stored} shards, not {wanted}, so no worker will start.",
+            "It keeps them for good. Use its number, or a new METERCAST_PREFIX.",
+            (f"export METERCAST_SHARDS={stored}",),
         )
 
 

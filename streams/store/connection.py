@@ -165,7 +165,7 @@ async def _settle(store: Store, wanted: int | None, founding: bool) -> None:
     """Each shard is stamped with their number, so that it outlives a node, and each commit checks it."""
     if (found := int(await store.one("GET", store.fleet.key("format")) or 0)) > FORMAT:
         raise NewerFormat("The state in Redis", found, FORMAT)
-    stored = await _stored_shards(store) or (DEFAULT_SHARDS if found == 1 else None)
+    stored = await stored_shards(store) or (DEFAULT_SHARDS if found == 1 else None)
     count = stored or wanted or DEFAULT_SHARDS
     # A full or read-only Redis can still be read, and a worker waits for it.
     with suppress(RedisUnavailable):
@@ -188,7 +188,7 @@ async def _settle(store: Store, wanted: int | None, founding: bool) -> None:
         store.shards = all_shards(store.prefix, count)
 
 
-async def _stored_shards(store: Store) -> int | None:
+async def stored_shards(store: Store) -> int | None:
     """Meters in a shard with no stamp are from format 1. A stamp is written before them, so read after."""
     replies = await store.run(
         command

@@ -37,6 +37,7 @@ def test_workers_and_commands_follow_the_first_start_or_are_refused(new_service,
         refused = service.run(*command, shards=64, check=False)
         assert refused.returncode == 2
         assert "has 200 shards, not 64" in refused.stderr
+    assert "export METERCAST_SHARDS=200" in service.run("doctor", shards=64, check=False).stdout
     service.run("import", "more.csv")
     service.run("forget", "m0")
     assert exported(service) == history_of([each for each in sent + more if each["meter_id"] != "m0"])

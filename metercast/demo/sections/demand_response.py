@@ -28,8 +28,8 @@ def demand_response(results: Results) -> Iterator[RenderableType]:
     )
     yield (
         f"Group {triggers[0].group} has a limit of {triggers[0].limit_kw:,.1f} kW. "
-        f"Of {len(active)} overloads, {len(active & planned)} were planned for; "
-        f"{len(planned - active)} more plans saw none. Nobody has shed load so far. One episode:"
+        f"Of {len(active)} overloads, {len(active & planned)} had a warning ahead; "
+        f"{len(planned - active)} more warnings came to nothing. Nobody has shed load so far. One episode:"
     )
     for trigger in episodes[max(reversed(episodes), key=lambda episode: len(stages[episode]))]:
         yield trigger_line(results, trigger)
