@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from aiokafka.protocol.admin import AlterPartitionReassignmentsRequest
 from confluent_kafka import ElectionType, KafkaException, TopicPartition
@@ -221,12 +221,9 @@ class KafkaFaults(Faults):
                 results = self._admin.elect_leaders(ElectionType.PREFERRED, elected).result()
             except (KafkaException, Unavailable, *KAFKA_ERRORS):
                 return False
-            return None in results.values()
+            return any(each is None for each in results.values())
 
-        while True:
-            # Now and then confluent-kafka's admin client leaves an error set, which a later call meets.
-            with suppress(SystemError):
-                return wait_until(changed, "a leader to change", 600)
+        wait_until(changed, "a leader to change", 600)
 
     async def _reorder(self, orders):
         topics = [(name, [(number, order, {})], {}) for (name, number), order in orders.items()]
