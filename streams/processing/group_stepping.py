@@ -12,7 +12,6 @@ from forecasting.groups.pages import EXPECTED, STATE, GroupPages
 from forecasting.groups.placement import OVERALL
 from forecasting.groups.records import Kind, Page
 from forecasting.groups.step import GroupEvents, step_group
-from forecasting.groups.together import Together
 from forecasting.groups.zones import groups_above, inherit_zones
 from forecasting.incidents.look import FleetTime
 from forecasting.incidents.records import SIGNS
@@ -20,6 +19,7 @@ from streams import metrics
 from streams.processing.incidents import look_for_symptoms, report_symptoms
 from streams.processing.offering import offer_candidates
 from streams.processing.schedules import issue_schedules, look_at_schedules
+from streams.processing.together import run_together
 from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.dispatches import book_dispatches
@@ -57,11 +57,9 @@ async def step_groups(
         store, {group: own for group, own in changes.items() if own.terms or group not in parents}
     )
 
-    steps = Together({group: step_group(groups[group], own, context) for group, own in changes.items()})
-    # In a thread, so that the event loop keeps ingesting and sending heartbeats.
-    while wanted := await asyncio.to_thread(steps.advance):
-        await bring(store, groups, wanted)
-    for group, events in steps.results.items():
+    steps = {group: step_group(groups[group], own, context) for group, own in changes.items()}
+    results = await run_together(store, groups, steps)
+    for group, events in results.items():
         if events.failure:
             metrics.METER_FAULTS.labels("group_raised").inc()
             log.error("group %r has its totals, but no forecast or trigger", group, exc_info=events.failure)
@@ -71,14 +69,14 @@ async def step_groups(
         issued = await asyncio.to_thread(look_at_schedules, groups, context)
 
     news = await look_for_symptoms(store, commit, groups, changes, context, turn.time)
-    await offer_candidates(store, commit, groups, steps.results)
+    await offer_candidates(store, commit, groups, results)
     await book_dispatches(store, commit, turn.dispatches, context.least_number)
-    await asyncio.to_thread(write_groups, commit, keys, groups, parents, steps.results)
+    await asyncio.to_thread(write_groups, commit, keys, groups, parents, results)
     await asyncio.to_thread(write_schedules, commit, keys, groups, issued)
     # Last, since all workers write the symptoms.
     if news or turn.triages:
         await report_symptoms(store, commit, news, context, turn.time.now * (OVERALL in changes))
-    return steps.results, any(own.due.wall_time == context.wall_time for own in issued.values())
+    return results, any(own.due.wall_time == context.wall_time for own in issued.values())
 
 
 def _first_pages(change: Change) -> list[Page]:

@@ -7,16 +7,16 @@ from collections.abc import Mapping
 from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
 from forecasting.groups.pages import GroupPages
-from forecasting.groups.together import Together
 from forecasting.incidents.look import FleetTime
 from forecasting.incidents.step import find_symptoms
 from forecasting.incidents.symptom import Symptom
 from forecasting.incidents.triage import triage
 from forecasting.incidents.waiting import groups_awaited
 from streams import metrics
+from streams.processing.together import run_together
 from streams.store.commit import Commit
 from streams.store.connection import Store
-from streams.store.group_pages import GroupKeys, bring
+from streams.store.group_pages import GroupKeys
 from streams.store.heartbeats import heartbeats
 from streams.store.incidents import (
     load_for_triage,
@@ -44,17 +44,14 @@ async def look_for_symptoms(
     time: FleetTime,
 ) -> list[Symptom]:
     """With no fleet time, as for the registry's changes, it books them and decides nothing."""
-    steps = Together(
-        {group: find_symptoms(groups[group], own, context, time) for group, own in changes.items()}
-    )
-    while wanted := await asyncio.to_thread(steps.advance):
-        await bring(store, groups, wanted)
-    for group, found in steps.results.items():
+    steps = {group: find_symptoms(groups[group], own, context, time) for group, own in changes.items()}
+    results = await run_together(store, groups, steps)
+    for group, found in results.items():
         if found.failure:
             metrics.METER_FAULTS.labels("group_raised").inc()
             log.error("group %r was not checked for incidents", group, exc_info=found.failure)
-    write_signs_due(commit, GroupKeys(store.prefix), {group: own.due for group, own in steps.results.items()})
-    return [symptom for found in steps.results.values() for symptom in found.symptoms]
+    write_signs_due(commit, GroupKeys(store.prefix), {group: own.due for group, own in results.items()})
+    return [symptom for found in results.values() for symptom in found.symptoms]
 
 
 async def report_symptoms(

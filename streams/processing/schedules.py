@@ -7,12 +7,12 @@ from collections.abc import Generator, Mapping
 from forecasting.groups.context import StepContext
 from forecasting.groups.pages import STATE, GroupPages
 from forecasting.groups.placement import OVERALL
-from forecasting.groups.together import Together
 from forecasting.schedules.parts import Wanted
 from forecasting.schedules.step import Issued, agenda_of, has_issue_times
 from forecasting.schedules.timing import look, read_until
 from forecasting.schedules.together import is_below, issue_all, within
 from streams import metrics
+from streams.processing.together import run_together
 from streams.store.connection import Store
 from streams.store.group_pages import bring
 from streams.store.schedules import scheduled_below
@@ -39,10 +39,8 @@ async def issue_schedules(
     store: Store, weather: StationCache, groups: Mapping[str, GroupPages], context: StepContext
 ) -> dict[str, Issued]:
     """For each of these groups that has had issue times. Of other groups it only reads."""
-    looks = Together({group: agenda_of(own, context) for group, own in groups.items() if own.state.timetable})
-    while wanted := await asyncio.to_thread(looks.advance):
-        await bring(store, groups, wanted)
-    agendas = within(looks.results, MOST_A_TURN)
+    looks = {group: agenda_of(own, context) for group, own in groups.items() if own.state.timetable}
+    agendas = within(await run_together(store, groups, looks), MOST_A_TURN)
     due = [group for group, own in agendas.items() if own.sites]
     if not due:
         return {group: Issued(own.due) for group, own in agendas.items()}
