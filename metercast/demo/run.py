@@ -41,7 +41,7 @@ SECONDS_BETWEEN_LINES = 12
 # its kernels in that time. Once readings were refused, some forecasts are not to be expected.
 PATIENCE_SECONDS = 300
 PATIENCE_AFTER_REFUSAL_SECONDS = 60
-GROUP_PATIENCE_SECONDS = 60
+GROUP_PATIENCE_SECONDS = 120
 
 
 def run_demo(scenario: Scenario, service: Service, keep_streaming: bool) -> None:
@@ -64,12 +64,15 @@ async def _run(scenario: Scenario, service: Service, console: Console, keep_stre
                 await deliver(producer, settings.prefix, weather_messages(scenario.station, scenario.weather))
         await replay([scenario.readings], settings, None, lambda _: None)
         unfinished = await _await_forecasts(scenario, service, received)
+        groups_done = await _await_groups(scenario, service, received)
         console.print(
             f"{scenario.readings.height:,} readings in, {received.count(Topic.FORECASTS):,} forecasts out, "
             f"in {time.monotonic() - started:.0f} s."
         )
         if unfinished:
             console.print(f"The last forecasts of {unfinished} meters did not come.", style="yellow")
+        if not groups_done:
+            console.print("The groups are still behind, so their results lack the end.", style="yellow")
         forecasts = received.messages(Topic.FORECASTS, ForecastMessage)
         compared = compare(scenario.readings, forecasts, scenario.timezone)
         results = Results(scenario, received, compared, settings.model, console.options.ascii_only)
@@ -129,14 +132,6 @@ async def _await_forecasts(scenario: Scenario, service: Service, received: Recei
                 if not refused:
                     raise service.worker.failure(f"published no forecast for {PATIENCE_SECONDS} s")
                 break
-    await _await_groups(service, received)
-    deadline = time.monotonic() + GROUP_PATIENCE_SECONDS
-    while scenario.outage and not _has_explained_flag(received) and time.monotonic() < deadline:
-        await received.fetch(seconds=0.5)
-    # The flags of the last days are on a topic of their own, and may be just behind.
-    settled = time.monotonic() + 5
-    while await received.fetch(seconds=1) and time.monotonic() < settled:
-        pass
     return sum(map(bool, days_left()))
 
 
@@ -144,12 +139,22 @@ def _has_explained_flag(received: Received) -> bool:
     return any(flag.incident for flag in received.messages(Topic.ANOMALIES, AnomalyMessage))
 
 
-async def _await_groups(service: Service, received: Received) -> None:
-    """Until the group agent has counted all, and each group's clock has reached its newest readings."""
+async def _await_groups(scenario: Scenario, service: Service, received: Received) -> bool:
+    """Say whether the totals, schedules and incidents of the newest readings came out in time."""
     deadline = time.monotonic() + GROUP_PATIENCE_SECONDS
     async with open_store(service.settings) as store:
-        while time.monotonic() < deadline and await groups_are_behind(store):
+        while await groups_are_behind(store, time.time()) or (
+            scenario.outage and not _has_explained_flag(received)
+        ):
+            if time.monotonic() > deadline:
+                return False
             await received.fetch(seconds=0.2)
+            service.worker.check()
+    # The flags of the last days are on a topic of their own, and may be just behind.
+    settled = time.monotonic() + 5
+    while await received.fetch(seconds=1) and time.monotonic() < settled:
+        pass
+    return True
 
 
 def _show(title: str, parts: Sequence[RenderableType], console: Console) -> None:

@@ -9,6 +9,7 @@ from forecasting.groups.placement import OVERALL
 from forecasting.groups.records import Page
 from forecasting.groups.risk import LEAST_CHANCE
 from forecasting.groups.step import GroupEvents
+from forecasting.schedules.timing import QUIET_SECONDS
 from streams.messages.groups import group_messages
 from streams.store.commit import Commit
 from streams.store.connection import Store
@@ -32,11 +33,17 @@ async def waiting_groups(store: Store) -> list[str]:
     return [each.decode() for each in await store.one("ZRANGE", GroupKeys(store.prefix).clock_due, 0, -1)]
 
 
-async def groups_are_behind(store: Store) -> bool:
-    """Whether any deltas wait to be counted, any group's clock to go on, or any message to be sent."""
-    queues = [*(shard.deltas for shard in store.shards), *(lane.outbox for lane in all_lanes(store.prefix))]
-    clocks = "ZCARD", GroupKeys(store.prefix).clock_due
-    return any(await store.run([*(("XLEN", each) for each in queues), clocks]))
+async def groups_are_behind(store: Store, wall_time: float) -> bool:
+    """Whether any deltas, any group's clock, any schedule or any message waits."""
+    keys = GroupKeys(store.prefix)
+    # In the order in which work moves on, so that none slips between two looks.
+    looks = [
+        *(("XLEN", shard.deltas) for shard in store.shards),
+        ("ZCARD", keys.clock_due),
+        ("ZRANGEBYSCORE", keys.issue_clock, 0, wall_time + QUIET_SECONDS + 1, "LIMIT", 0, 1),
+        *(("XLEN", lane.outbox) for lane in all_lanes(store.prefix)),
+    ]
+    return any(await store.run(looks))
 
 
 def write_groups(

@@ -27,7 +27,8 @@ def test_the_simulated_fleet_is_forecast_and_scored_and_its_faults_are_flagged(t
     assert re.findall(r"^  (\S+), (\w+): (\d+) of 12 meters", output, re.M) == [
         ("south/substation-2/feeder-1", "outage", "12")
     ]
-    assert "Dead letters" not in output
+    assert "Dead letters" not in output and "still behind" not in output
+    assert "Issued Sun 13 Oct 10:00" in output, output
     assert f"{meters * days:,} of {meters * days:,} forecasts had the weather" in output
     solar = np.array(re.findall(r"^\w+ \d+ Oct +\S+ +\S+ +(\S+) +(\S+) +(\S+)$", output, re.M), float)
     assert len(solar) == 7 and abs(solar[:, 1] - solar[:, 0]).sum() < abs(solar[:, 2] - solar[:, 0]).sum()
