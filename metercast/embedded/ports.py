@@ -3,7 +3,7 @@
 import random
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from streams.errors import Unavailable
 
@@ -13,6 +13,8 @@ HOST = "127.0.0.1"
 # takes a server's port before it has started or while it restarts.
 PORTS = range(15_000, 32_000)
 _MOST_STEPS = 100
+_MOST_CLAIMS = 64
+_claims: list[socket.socket] = []
 
 
 def is_free(port: int, host: str = HOST) -> bool:
@@ -24,9 +26,13 @@ def is_free(port: int, host: str = HOST) -> bool:
 
 
 def free_port() -> int:
+    """The latest ones stay claimed, so that no process is given one whose server is still starting."""
     # Not the shared generator: processes that seeded it alike would all choose the same port.
     for port in random.SystemRandom().sample(PORTS, 200):
-        if is_free(port):
+        if claim := _claim(port):
+            _claims.append(claim)
+            if len(_claims) > _MOST_CLAIMS:
+                _claims.pop(0).close()
             return port
     raise Unavailable(f"no free port on {HOST} between {PORTS.start} and {PORTS.stop}")
 
@@ -35,16 +41,22 @@ def free_port() -> int:
 def steady_port(wanted: int) -> Iterator[int]:
     """The first free port from `wanted` up, so that a restart on the same machine gets the same one."""
     for port in range(wanted, min(wanted + _MOST_STEPS, 2**16)):
-        # Holding the UDP port of that number keeps a second `dev` off it before our server has started.
-        with socket.socket(type=socket.SOCK_DGRAM) as claim:
-            try:
-                claim.bind((HOST, port))
-            except OSError:
-                continue
-            if is_free(port):
+        if claim := _claim(port):
+            with claim:
                 yield port
-                return
+            return
     raise Unavailable(f"no free port on {HOST} among the {_MOST_STEPS} from {wanted}")
+
+
+def _claim(port: int) -> socket.socket | None:
+    """Holding the UDP port of a free port's number keeps our other processes off it."""
+    claim = socket.socket(type=socket.SOCK_DGRAM)
+    with suppress(OSError):
+        claim.bind((HOST, port))
+        if is_free(port):
+            return claim
+    claim.close()
+    return None
 
 
 def reply(port: int, request: bytes, host: str = HOST) -> bytes:

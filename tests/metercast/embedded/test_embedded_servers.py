@@ -43,3 +43,8 @@ def test_the_demos_service_reaches_none_of_the_users_systems():
     peer = f"http://127.0.0.1:{free_port()}"
     with embedded_service(Settings(webhook_url=peer, openadr_url=peer, http="127.0.0.1:0")) as service:
         assert connectors_of(service.settings) == []
+
+
+def test_a_free_port_is_not_given_again_before_its_server_has_started(monkeypatch):
+    monkeypatch.setattr("metercast.embedded.ports.PORTS", range(14_000, 14_200))
+    assert len({free_port() for _ in range(60)}) == 60
