@@ -174,8 +174,7 @@ class GroupProcessor:
 
     async def _end_counting(self, batch: _Batch) -> None:
         if self._untrimmed:
-            await trim_counted(self.store)
-            self._untrimmed = False
+            self._untrimmed = not await trim_counted(self.store)
         due = await due_schedules(self.store, batch.context.wall_time, batch.context.fleet_time)
         if groups := in_lanes(due, batch.lanes):
             batch.turns = [_issuing(groups[:MOST_A_TURN])]

@@ -21,8 +21,13 @@ from streams.store.records import Codec
 _FORMAT_1_FIELD = "ledgers"
 _FIELDS = [f"lane:{number}" for number in range(LANES)]
 _START = b"0-0"
-# KEYS are the deltas and their mark. ARGV is the cursor. Where that is a break, it stays to be found.
+_WITNESS = """#!lua flags=allow-oom
+redis.call('SET', KEYS[1], ARGV[1])
+"""
+# KEYS are the deltas, their mark and the witness. ARGV is the cursor, and what the witness must hold.
+# Where the cursor is at a break, that stays to be found.
 _TRIM = """#!lua flags=allow-oom
+if redis.call('GET', KEYS[3]) ~= ARGV[2] then return 1 end
 local function parts(id) return string.match(id, '(%d+)-(%d+)') end
 local time, sequence = parts(ARGV[1])
 local mark_time, mark_sequence = parts(redis.call('GET', KEYS[2]) or '0-0')
@@ -78,7 +83,15 @@ def hindmost(positions: Iterable[Position]) -> Position:
 
 async def load_cursors(store: Store) -> list[Cursor]:
     """Of all lanes, in order."""
-    old, *own = await store.one("HMGET", GroupKeys(store.prefix).cursors, _FORMAT_1_FIELD, *_FIELDS)
+    return _cursors_in(store, await store.one(*_load(store)))
+
+
+def _load(store: Store) -> Command:
+    return "HMGET", GroupKeys(store.prefix).cursors, _FORMAT_1_FIELD, *_FIELDS
+
+
+def _cursors_in(store: Store, reply: list[bytes | None]) -> list[Cursor]:
+    old, *own = reply
     start = (_START,) * len(store.shards)
     return [
         Cursor(lane, stored, readable(_RECORD, stored or old) or _Record(0, start, marked=True))
@@ -123,10 +136,14 @@ async def mend_breaks(store: Store, cursors: Sequence[Cursor]) -> tuple[list[Cur
     Return those, and the wall time from which deltas may be missed or counted twice, if any may.
     """
     places = list({place for each in cursors for place in enumerate(each.record.counted)})
-    nearest = await store.run(
+    looks = (
         ("EVAL", _NEAREST, 2, store.shards[shard].deltas, store.shards[shard].trimmed, entry_id)
         for shard, entry_id in places
     )
+    *nearest, (_, *stored) = await store.run([*looks, _load(store)])
+    # During a failover, the primary that answers may be another than the one that has these cursors.
+    if any(each.stored != stored[each.lane] for each in cursors):
+        return [], None
     moves = {place: new for place, new in zip(places, nearest, strict=True) if new != place[1]}
     moved, breaks = [], []
     for cursor in cursors if moves else ():
@@ -140,11 +157,19 @@ async def mend_breaks(store: Store, cursors: Sequence[Cursor]) -> tuple[list[Cur
     return moved, min(breaks, default=None)
 
 
-async def trim_counted(store: Store) -> None:
-    """As far as all lanes have counted."""
-    counted = hindmost(each.record.counted for each in await load_cursors(store))
-    await store.run(
-        ("EVAL", _TRIM, 2, shard.deltas, shard.trimmed, entry_id)
+async def trim_counted(store: Store) -> bool:
+    """As far as all lanes have counted. False if it should be tried again.
+
+    A failover may take back cursors that have been read. So a witness is written right after them, in the
+    same round trip: a primary that has the witness has those cursors too.
+    """
+    name = secrets.token_hex(8)
+    witnesses = (("EVAL", _WITNESS, 1, shard.trim_witness, name) for shard in store.shards)
+    stored, *_ = await store.run([_load(store), *witnesses])
+    counted = hindmost(each.record.counted for each in _cursors_in(store, stored))
+    refusals = await store.run(
+        ("EVAL", _TRIM, 3, shard.deltas, shard.trimmed, shard.trim_witness, entry_id, name)
         for shard, entry_id in zip(store.shards, counted, strict=True)
         if entry_id != _START
     )
+    return not any(refusals)

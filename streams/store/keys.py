@@ -53,6 +53,8 @@ class Shard(KeyGroup):
         self.deltas = self.key("ledger")
         # The id through which the deltas have been counted and trimmed.
         self.trimmed = self.key("trimmed")
+        # A random name that the latest trim wrote before it began.
+        self.trim_witness = self.key("trim-witness")
         # Hash by input partition: the last record that this shard has applied.
         self.applied = self.key("applied")
         # Hash: by input partition, what became of its records; and the gaps in all of them.
