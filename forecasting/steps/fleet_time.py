@@ -5,14 +5,19 @@ from collections.abc import Sequence
 from statistics import median_high
 
 import msgspec
+import numpy as np
 
-from forecasting.meter.calendar import DAY_SECONDS
+from forecasting.arrays import Floats, Ints
+from forecasting.meter.calendar import DAY_SECONDS, HOUR_SECONDS
 from forecasting.steps.take import CONFIRMATIONS
 
 _RECENT_MESSAGES = 33
 _KNOWN_METERS = 64
 # Meters far ahead that are no majority still move the clock, once nothing else has come for this long.
 _UNOPPOSED_READINGS = 1000
+# So many messages agree with the clock if this share of them are within an hour of it.
+_CROWD, _AGREEING = 1024, 0.9
+_VOTES_OF_A_CROWD = 2 * _RECENT_MESSAGES + 1
 
 
 class FleetClock:
@@ -49,6 +54,21 @@ class FleetClock:
         else:
             self._round[meter_id] = end
         return now
+
+    def observe_all(self, meter_ids: Sequence[str], starts: Floats, ends: Floats, readings: Ints) -> Floats:
+        """`observe` each in turn, and `settle`. Of a crowd that agrees with the clock, only the last vote."""
+        times = np.empty(len(ends))
+        for first in range(0, len(ends), _CROWD):
+            stop = min(first + _CROWD, len(ends))
+            voting = max(first, stop - _VOTES_OF_A_CROWD)
+            agree = np.count_nonzero(np.abs(ends[first:stop] - self.now) <= HOUR_SECONDS)
+            if agree < _AGREEING * (stop - first) or len(set(meter_ids[voting:stop])) < _RECENT_MESSAGES:
+                voting = first
+            times[first:voting] = self.now
+            columns = (each[voting:stop].tolist() for each in (starts, ends, readings))
+            times[voting:stop] = list(map(self.observe, meter_ids[voting:stop], *columns))
+        self.settle()
+        return times
 
     def settle(self) -> None:
         """Votes are counted in rounds, which keeps the median off the path of each reading."""

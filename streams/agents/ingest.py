@@ -14,7 +14,8 @@ from streams.kafka.offsets import first_offsets
 from streams.kafka.schema_registry import SchemaRegistry
 from streams.messages.topics import INGEST_TOPICS, READING_TOPICS, Topic
 from streams.processing.accounting import Accounting
-from streams.processing.arrivals import Arrivals, decode_reading_records, decode_registry_records
+from streams.processing.arrivals import Arrivals
+from streams.processing.decoding import decode_reading_records, decode_registry_records
 from streams.processing.dispatching import route_dispatches, take_dispatches
 from streams.processing.fleet_time import SharedClock
 from streams.processing.kernel import Kernel
@@ -34,8 +35,6 @@ _SWEEP_SECONDS = 0.5
 # For a while after a meter was found urgent, its limits are looked for more often.
 _URGENT_SECONDS, _URGENT_SWEEP_SECONDS = 3.0, 0.1
 _DUE_A_SHARD = 64
-# A dispatch can reach every meter, and the event loop must get its turns.
-_SHARDS_A_DISPATCH_STEP = 4
 
 
 class IngestAgent:
@@ -72,22 +71,24 @@ class IngestAgent:
     async def _take(self, batch: Batch) -> None:
         """Decode, load, step, commit, publish."""
         arrivals, marks = await self._decode(batch), Marks(batch)
-        taking = Taking(self.store, self.rules, arrivals.meters_of_every_shard(), marks)
+        taking = Taking(self.store, self.rules, arrivals.meters_of_every_shard())
         accounting = Accounting(batch, arrivals)
         settled = await settled_for_all(self.store, self._fleet_time) if arrivals.weather else 0
         while taking.pending:
-            most = _SHARDS_A_DISPATCH_STEP if arrivals.orders else None
-            shards = await taking.load(most, arrivals.readings if self._kernel.is_ready(arrivals) else None)
-            await accounting.load(self.store, shards)
-            for shard in shards:
-                if arrivals.weather:
-                    outcomes = await take_weather(self.store, shard, arrivals, marks, settled)
-                elif arrivals.orders:
-                    outcomes = take_dispatches(shard, arrivals, marks)
-                else:
-                    outcomes = take_arrivals(shard, arrivals, marks)
-                accounting.enter(shard, outcomes)
-            await taking.commit(shards)
+            await marks.load(self.store, taking.pending)
+            await accounting.load(self.store, marks)
+            ordinary = self._kernel.readings_for(arrivals, marks)
+            for lot in taking.lots():
+                shards = await taking.load(lot, ordinary)
+                for shard in shards:
+                    if arrivals.weather:
+                        outcomes = await take_weather(self.store, shard, arrivals, marks, settled)
+                    elif arrivals.orders:
+                        outcomes = take_dispatches(shard, arrivals, marks)
+                    else:
+                        outcomes = take_arrivals(shard, arrivals, marks)
+                    accounting.enter(shard, outcomes)
+                await taking.commit(shards)
         log_gaps(accounting.found)
         await self._publish(taking)
         await self.context.deliver(arrivals.dead_letters)

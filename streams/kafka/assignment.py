@@ -4,10 +4,11 @@ import asyncio
 import logging
 import time
 
+import numpy as np
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
-from streams.kafka.arrival_order import NO_LIMIT, ArrivalOrder
+from streams.kafka.arrival_order import NO_LIMIT, ArrivalOrder, Lot
 from streams.kafka.batch import Batch, Log, Partition
 from streams.kafka.cursor import Cursor
 from streams.kafka.offsets import committed_offsets
@@ -47,7 +48,7 @@ class Assignment:
             registries._replace(topics=registries.topics[:1]), consumer
         )
         self._pace: Pace | None = None
-        self._order = ArrivalOrder()
+        self._order = ArrivalOrder(())
         # The registries' partitions, whose records are handed on a topic at a time, and the others.
         self._first: list[TopicPartition] = []
         self._merged: list[TopicPartition] = []
@@ -69,6 +70,7 @@ class Assignment:
             self.cursors[partition] = Cursor(known or Log.new(offset), offset, offset)
             if not known:
                 self.uncommitted[partition] = offset
+        self._order = ArrivalOrder(self.cursors)
         registries = self._registries.topics if self._registries else []
         self._first = [each for topic in registries for each in partitions if each.topic == topic]
         self._merged = [each for each in partitions if each.topic not in registries]
@@ -98,13 +100,15 @@ class Assignment:
             self._meters_wait.begin()
         if not self._order.has_ready:
             await self._release()
-        records: list[Record] = []
+        lot = None
         # In turns, so that neither a backlog of readings nor a busy registry holds up the other.
         if not waiting and self._order.has_ready and await self._registry_is_applied():
-            records, self._flowed_at = await self._take(), 0.0
-        if not (records := records or await self._next_of_registries()) and not idle:
+            lot, self._flowed_at = await self._take(), 0.0
+        if not (lot and lot.records):
+            lot = self._order.lot_of(await self._next_of_registries())
+        if not lot.records and not idle:
             await asyncio.sleep(0.005)
-        batch = self._batch_of(records)
+        batch = self._batch_of(lot)
         self.awaited |= any(each in batch.spans for each in self._first)
         return batch
 
@@ -140,13 +144,13 @@ class Assignment:
     async def _registry_is_applied(self) -> bool:
         return not self._registry_wait or await self._registry_wait.is_over(self.cursors)
 
-    async def _take(self) -> list[Record]:
+    async def _take(self) -> Lot:
         upcoming = self._order.upcoming()
         count = await self._pace.admit(upcoming) if self._pace else len(upcoming)
         self.awaited |= count < len(upcoming)
         if not count and any(not self.cursors[each].pending for each in self._unfinished()):
             # A transaction that has ended since may have brought earlier records, for which the others wait.
-            self._order = ArrivalOrder()
+            self._order = ArrivalOrder(self.cursors)
             self._order.add({each: [*own] for each in self._merged if (own := self.cursors[each].pending)})
         return self._order.take(count)
 
@@ -196,14 +200,14 @@ class Assignment:
             log.warning("%s:%d starts again at offset %d", *partition, first_kept)
             cursor.log, self.uncommitted[partition], self.outdated = Log.new(0), 0, True
 
-    def _batch_of(self, records: list[Record]) -> Batch:
-        batch = Batch(records)
-        last_offsets = {(record.topic, record.partition): record.offset for record in records}
-        for partition, cursor in self.cursors.items():
+    def _batch_of(self, lot: Lot) -> Batch:
+        batch = Batch(lot.records, places=lot.places, newest_timestamp=int(lot.timestamps.max(initial=0)))
+        counts = np.bincount(lot.places, minlength=len(self.cursors)).tolist()
+        for (partition, cursor), count in zip(self.cursors.items(), counts, strict=True):
             batch.logs[partition], batch.starts[partition] = cursor.log, cursor.handed
             unfetched = self._unfetched(partition)
             # Until a fetch has answered, the committed offset may be one that the log does not have.
-            if unfetched is not None and (span := cursor.hand_on(last_offsets.get(partition, -1))):
+            if unfetched is not None and (span := cursor.hand_on(count)):
                 batch.spans[partition] = span
             batch.backlog[partition] = None if unfetched is None else unfetched + len(cursor.pending)
         for topic in self._topics:

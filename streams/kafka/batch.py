@@ -7,6 +7,9 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from forecasting.arrays import Ints
 from streams.messages.dead_letters import Record
 
 # (topic, partition number)
@@ -63,6 +66,9 @@ class Batch:
     starts: dict[Partition, int] = field(default_factory=dict)
     # Of the partitions that move on, with or without records, and of each once when it is assigned.
     spans: dict[Partition, Span] = field(default_factory=dict)
+    # Of each record: its partition's place in `logs`. With the next, it spares a pass over the records.
+    places: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    newest_timestamp: int = 0
     # Messages that wait behind this batch, in each owned partition. None is unknown. Markers and aborted
     # records count only until they are fetched, and what an open transaction holds back does not count.
     backlog: dict[Partition, int | None] = field(default_factory=dict)

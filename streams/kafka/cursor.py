@@ -1,8 +1,6 @@
 """How far one partition has been fetched and handed on. Its offsets may have gaps."""
 
-from bisect import bisect_right
 from dataclasses import dataclass, field
-from operator import attrgetter
 
 from streams.kafka.batch import Log, Span
 from streams.messages.dead_letters import Record
@@ -23,13 +21,12 @@ class Cursor:
         self.expired.append(range(self.fetched, first_kept))
         self.fetched = first_kept
 
-    def hand_on(self, last_offset: int) -> Span | None:
-        """The records through that offset, and the gap after them. None if that is no news.
+    def hand_on(self, count: int) -> Span | None:
+        """So many records, and the gap after them. None if that is no news.
 
         The span goes up to the next record that waits. So a committed offset that is behind any other
         means that there is work to do, which is what the workers that wait for this one go by.
         """
-        count = bisect_right(self.pending, last_offset, key=attrgetter("offset"))
         records = self.pending[:count]
         del self.pending[:count]
         stop = self.pending[0].offset if self.pending else self.fetched

@@ -65,6 +65,14 @@ def decode_readings(payload: bytes | None) -> list[ReadingMessage | Rejected]:
     return decoded if type(decoded) is list else [decoded]
 
 
+def decode_singles(payloads: list[Any]) -> list[ReadingMessage]:
+    """The quick way, for payloads that are each one small, sound object. If any is not, there are none."""
+    try:
+        return list(map(_one.decode, payloads)) if max(map(len, payloads)) <= _SMALL_BYTES else []
+    except (TypeError, ValueError, RecursionError):
+        return []
+
+
 def first_time(payload: bytes | None) -> float:
     """Roughly when a message's first reading is, at a glance and with no checks. 0 if that cannot be told."""
     try:
@@ -95,15 +103,7 @@ def to_reading(message: ReadingMessage, minutes: int, wall_time: float) -> Readi
     timestamp, local = parse_instant(message.timestamp)
     marks = PRESENT | ESTIMATED if message.quality == "estimated" else PRESENT
     kwh, register_kwh, seconds = message.kwh, message.register_kwh, 0
-    if (
-        type(kwh) is float
-        and message.export_kwh is None
-        and not message.interval_minutes
-        and type(register_kwh) is not float
-        and message.export_register_kwh is None
-    ):
-        reading = Reading(timestamp, minutes, [round(kwh * DWH_PER_KWH)], [], marks, None, local)
-    elif isinstance(register_kwh, float) or message.export_register_kwh is not None:
+    if isinstance(register_kwh, float) or message.export_register_kwh is not None:
         if kwh not in (None, msgspec.UNSET) or message.export_kwh is not None:
             field = "register_kwh" if isinstance(register_kwh, float) else "export_register_kwh"
             raise Rejected("invalid_field", f"{field}: send it in place of kwh and export_kwh, not with them")

@@ -25,7 +25,7 @@ from streams.store.accounts import (
     StoredAccounts,
     outcomes_in,
 )
-from streams.store.applied import MARK, Mark
+from streams.store.applied import MARK, Mark, Marks
 from streams.store.connection import Store
 from streams.store.gaps import GAPS, Gap, after_reading, merged
 from streams.store.live_records import LiveShard
@@ -52,20 +52,23 @@ class Accounting:
     def __init__(self, batch: Batch, arrivals: Arrivals) -> None:
         self._batch, self._arrivals = batch, arrivals
         self._fields = AccountFields(batch.spans)
-        places = {partition: place for place, partition in enumerate(batch.spans)}
-        partitions = map(attrgetter("topic", "partition"), batch.records)
-        self._places = np.fromiter(map(places.__getitem__, partitions), np.int64, len(batch.records))
+        # Of each record: its partition's place among the spans.
+        self._places = (np.cumsum([each in batch.spans for each in batch.logs]) - 1)[batch.places]
+        # By shard number.
         self._stored: dict[int, StoredAccounts] = {}
+        self._states: dict[int, _State] = {}
         self._entered: dict[_State, tuple[list[Entry], list[str | bytes]]] = {}
         # The gaps that this batch has come upon.
         self.found: list[Gap] = []
 
-    async def load(self, store: Store, shards: list[LiveShard]) -> None:
-        replies = await store.run(self._fields.load(each.shard) for each in shards)
-        self._stored = {
-            each.shard.number: self._fields.split(reply) for each, reply in zip(shards, replies, strict=True)
+    async def load(self, store: Store, marks: Marks) -> None:
+        """Of the shards whose marks have just been loaded."""
+        replies = await store.run(self._fields.load(store.shards[each]) for each in marks.stored)
+        self._stored = dict(zip(marks.stored, map(self._fields.split, replies), strict=True))
+        self._states = {
+            number: (marks.stored[number], own.accounts, own.gaps) for number, own in self._stored.items()
         }
-        states = list({self._state(each) for each in shards})
+        states = list(set(self._states.values()))
         by_partition = [self._entries(place, each, states) for place, each in enumerate(self._batch.spans)]
         self._entered = {
             state: (list(entries), self._shared_writes(list(entries), state[2]))
@@ -74,18 +77,19 @@ class Accounting:
 
     def enter(self, loaded: LiveShard, outcomes: Mapping[int, Outcome]) -> None:
         """`outcomes` are by origin. The shard's readings that have none were applied."""
-        stored, (entries, shared) = self._stored[loaded.shard.number], self._entered[self._state(loaded)]
-        applied = self._arrivals.origins.get(loaded.shard.number, [])
+        number = loaded.shard.number
+        stored, (entries, shared) = self._stored[number], self._entered[self._states[number]]
+        applied = self._arrivals.origins(number)
         if outcomes:
-            applied = [origin for origin in applied if origin not in outcomes]
+            applied = applied[[origin not in outcomes for origin in applied.tolist()]]
         if any(
             e.counts_from > span.first for e, span in zip(entries, self._batch.spans.values(), strict=True)
         ):
-            applied = [origin for origin in applied if self._counts(origin, entries)]
+            applied = applied[[self._counts(origin, entries) for origin in applied.tolist()]]
             outcomes = {origin: each for origin, each in outcomes.items() if self._counts(origin, entries)}
         kinds = np.full(len(outcomes) + len(applied), Outcome.APPLIED, np.int64)
         kinds[: len(outcomes)] = [*outcomes.values()]
-        places = self._places[np.array([*outcomes, *applied], np.int64) // MOST_ELEMENTS]
+        places = self._places[np.append(np.array([*outcomes], np.int64), applied) // MOST_ELEMENTS]
         tally = np.bincount(places * len(Outcome) + kinds, minlength=len(entries) * len(Outcome))
         writes = list(shared)
         for place, more in enumerate(tally.reshape(-1, len(Outcome)).tolist()):
@@ -97,10 +101,6 @@ class Accounting:
     def _counts(self, origin: int, entries: list[Entry]) -> bool:
         entry = entries[int(self._places[origin // MOST_ELEMENTS])]
         return self._arrivals.record_of(origin).offset >= entry.counts_from
-
-    def _state(self, loaded: LiveShard) -> _State:
-        stored = self._stored[loaded.shard.number]
-        return tuple(loaded.stored_marks), stored.accounts, stored.gaps
 
     def _entries(self, place: int, partition: Partition, states: list[_State]) -> list[Entry]:
         log, span = self._batch.logs[partition], self._batch.spans[partition]

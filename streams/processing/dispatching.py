@@ -125,7 +125,7 @@ class _Router:
 def take_dispatches(loaded: LiveShard, arrivals: Arrivals, marks: Marks) -> dict[int, Outcome]:
     """Apply those that the shard has not had yet. Returns outcomes by origin."""
     number = loaded.shard.number
-    applied = marks.advance(loaded.commit, loaded.shard, loaded.stored_marks)
+    applied = marks.advance(loaded.commit, loaded.shard)
     calls = arrivals.unapplied(arrivals.calls.get(number, {}), applied)
 
     def call(meter_id: str, live: Live) -> None:

@@ -3,12 +3,12 @@
 import time
 from collections import deque
 from collections.abc import Collection
-from itertools import chain
 from statistics import median_high
 
 import msgspec
 
 from forecasting.meter.calendar import HOUR_SECONDS
+from forecasting.meter.reading_table import Column
 from forecasting.steps.fleet_time import FleetClock, PartitionTime, fleet_time
 from forecasting.steps.live import Rules
 from streams import metrics
@@ -54,18 +54,18 @@ class SharedClock:
         latest = max(0, len(records) - 1000)
         # One meter's old messages turn its partition's time back no more than they do the clock.
         least = self.clock.now if sum(map(len, arrivals.readings.values())) == 1 else 0
-        for record, at in zip(records[latest:], times[latest:], strict=True):
+        for record, at in zip(records[latest:], times[latest:].tolist(), strict=True):
             if at:
                 partition = (record.topic, record.partition)
                 self._recent.setdefault(partition, deque(maxlen=_RECENT_RECORDS)).append(max(at, least))
                 self._flowing.add(partition)
-        if any(times):
+        if times.any():
             self._live = time.time() - self.clock.now < self._live_seconds
         if self._held_by_others - self.clock.now > HOUR_SECONDS:
             # Silence is judged by the whole fleet's time, so these meters were heard at that time too.
             for meters in arrivals.readings.values():
-                for reading in chain.from_iterable(meters.values()):
-                    reading.fleet_time = max(reading.fleet_time, self._held_by_others)
+                heard = meters.table.rows[:, Column.FLEET_TIME]
+                heard[:] = heard.clip(self._held_by_others)
 
     async def exchange(self, batch: Batch) -> int:
         """Report on the owned partitions, and return fleet time, or 0 while it cannot be told."""

@@ -3,9 +3,10 @@
 import logging
 import threading
 
-from forecasting.steps.live import Rules
-from forecasting.steps.ordinary.batch import take_ordinary
+from forecasting.steps.ordinary.batch import compile_ordinary
 from streams.processing.arrivals import Arrivals
+from streams.processing.shard_readings import ShardReadings
+from streams.store.applied import Marks
 
 log = logging.getLogger(__name__)
 
@@ -18,15 +19,20 @@ class Kernel:
     def __init__(self) -> None:
         self._started = self._ready = False
 
-    def is_ready(self, arrivals: Arrivals) -> bool:
+    def readings_for(self, arrivals: Arrivals, marks: Marks) -> dict[int, ShardReadings]:
+        """By shard number: those that it may take, as it is ready and the shard has had none of the batch."""
         if not self._started and sum(map(len, arrivals.readings.values())) >= FEWEST_METERS:
             self._started = True
             threading.Thread(target=self._compile, daemon=True).start()
-        return self._ready
+        return {
+            number: arrivals.readings[number]
+            for number in marks.stored.keys() & arrivals.readings.keys()
+            if self._ready and not marks.cover_any(number)
+        }
 
     def _compile(self) -> None:
         try:
-            take_ordinary([], [], [], Rules())
+            compile_ordinary()
         except Exception:
             log.exception("the take step could not be compiled, so ingest needs several times the CPU")
         else:

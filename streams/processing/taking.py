@@ -3,9 +3,8 @@
 import asyncio
 import logging
 import random
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
 
 from forecasting.formats import NewerFormat
 from forecasting.meter.reading import Reading
@@ -15,6 +14,7 @@ from forecasting.steps.registration import register_meter
 from forecasting.steps.take import pass_time, take_readings
 from streams import metrics
 from streams.processing.arrivals import Arrivals
+from streams.processing.shard_readings import ShardReadings
 from streams.store.accounts import Outcome
 from streams.store.applied import Marks
 from streams.store.connection import Store
@@ -23,6 +23,8 @@ from streams.store.keys import KeyGroup
 from streams.store.live_records import LiveShard, load_shards, unpack_shard, write_live_shard
 
 log = logging.getLogger(__name__)
+
+_METERS_A_LOT = 4000
 
 
 @dataclass(slots=True)
@@ -33,23 +35,34 @@ class Taking:
     rules: Rules
     # Meter ids, by shard number.
     pending: Mapping[int, Collection[str]]
-    marks: Marks | None = None
     # Of the shards that are committed.
     events: dict[int, Taken] = field(default_factory=dict)
     to_publish: list[KeyGroup] = field(default_factory=list)
 
+    def lots(self) -> list[list[int]]:
+        """The pending shards, so many at a time that their records stay in the processor's cache."""
+        lots: list[list[int]] = []
+        size = _METERS_A_LOT
+        for number, meter_ids in self.pending.items():
+            if size >= _METERS_A_LOT:
+                lots.append([])
+                size = 0
+            lots[-1].append(number)
+            size += len(meter_ids)
+        return lots
+
     async def load(
-        self, most: int | None = None, readings: Mapping[int, Mapping[str, list[Reading]]] | None = None
+        self, lot: Iterable[int] | None = None, readings: Mapping[int, ShardReadings] | None = None
     ) -> list[LiveShard]:
-        """Given the pending meters' `readings`, it takes the ordinary ones, and unpacks only the rest."""
+        """Given a shard's `readings`, it takes the ordinary ones, and unpacks only the other meters."""
         shards = []
-        for packed in await load_shards(self.store, dict(islice(self.pending.items(), most)), self.marks):
+        for packed in await load_shards(
+            self.store, {each: self.pending[each] for each in lot or self.pending}
+        ):
             ordinary = None
-            own = readings.get(packed.shard.number) if readings else None
-            if own and not (self.marks and self.marks.cover_any(packed.stored_marks)):
-                ordinary = take_ordinary(
-                    packed.current_lives(), packed.day_limits, [*own.values()], self.rules
-                )
+            if readings and (own := readings.get(packed.shard.number)):
+                lives = packed.current_lives()
+                ordinary = take_ordinary(lives, packed.day_limits, own.table, own.bounds, self.rules)
                 packed.replace(ordinary.lives)
             shards.append(loaded := await unpack_shard(self.store, packed, self.rules))
             loaded.ordinary = ordinary
@@ -73,7 +86,7 @@ def take_arrivals(loaded: LiveShard, arrivals: Arrivals, marks: Marks) -> dict[i
     Returns outcomes by origin. A reading that has none was applied.
     """
     number = loaded.shard.number
-    applied = marks.advance(loaded.commit, loaded.shard, loaded.stored_marks)
+    applied = marks.advance(loaded.commit, loaded.shard)
     readings = arrivals.unapplied(arrivals.readings.get(number, {}), applied)
     registrations = arrivals.unapplied(arrivals.registrations.get(number, {}), applied)
     outcomes = dict(arrivals.outcomes.get(number, {}))

@@ -64,7 +64,7 @@ async def take_weather(
 ) -> dict[int, Outcome]:
     """Merge the rows that the shard has not had yet into its stations. Returns outcomes by origin."""
     number = loaded.shard.number
-    applied = marks.advance(loaded.commit, loaded.shard, loaded.stored_marks)
+    applied = marks.advance(loaded.commit, loaded.shard)
     stations = arrivals.weather.get(number, {})
     outcomes = {each.origin: Outcome.REPEAT for own in stations.values() for each in own}
     for station, own in arrivals.unapplied(stations, applied).items():

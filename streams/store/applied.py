@@ -8,14 +8,13 @@ Every batch moves the marks of every shard, over gaps in the offsets too. So a m
 has had acknowledged shows that Redis has lost writes, and from where to read again.
 """
 
-from collections.abc import Iterable, Sequence
-from operator import attrgetter
+from collections.abc import Collection, Iterable, Sequence
 
 import msgspec
 
 from streams.kafka.batch import Batch, Log, Partition
 from streams.messages.dead_letters import Record
-from streams.store.commit import Command, Commit
+from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.keys import Shard
 from streams.store.meters import readable
@@ -44,27 +43,26 @@ class Marks:
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
         self._fields = fields_of(batch.spans)
-        self._newest_timestamp = max(map(attrgetter("timestamp"), batch.records), default=0)
+        # By shard number, as they were loaded last.
+        self.stored: dict[int, tuple[bytes | None, ...]] = {}
         # Most shards hold the same marks as one another.
         self._advanced: dict[tuple[bytes | None, ...], tuple[dict[Partition, Mark], list[str | bytes]]] = {}
 
-    def load(self, shard: Shard) -> Command:
-        return ("HMGET", shard.applied, *self._fields)
+    async def load(self, store: Store, numbers: Collection[int]) -> None:
+        """Of these shards. Raises WritesLost if one lacks what comes before the batch."""
+        replies = await store.run(("HMGET", store.shards[each].applied, *self._fields) for each in numbers)
+        self.stored = dict(zip(numbers, map(tuple, replies), strict=True))
+        self._advanced = {each: self._compare(each) for each in set(self.stored.values())}
 
-    def advance(self, commit: Commit, shard: Shard, stored: Sequence[bytes | None]) -> dict[Partition, Mark]:
+    def advance(self, commit: Commit, shard: Shard) -> dict[Partition, Mark]:
         """Move the shard's marks past the batch, and return those that cover a part of it already."""
-        overlapping, writes = self._compared(stored)
+        overlapping, writes = self._advanced[stored := self.stored[shard.number]]
         commit.expect(shard.applied, self._fields, stored)
         commit.write_many("HSET", shard.applied, writes)
         return overlapping
 
-    def cover_any(self, stored: Sequence[bytes | None]) -> bool:
-        return bool(self._compared(stored)[0])
-
-    def _compared(self, stored: Sequence[bytes | None]) -> tuple[dict[Partition, Mark], list[str | bytes]]:
-        if (key := tuple(stored)) not in self._advanced:
-            self._advanced[key] = self._compare(stored)
-        return self._advanced[key]
+    def cover_any(self, number: int) -> bool:
+        return bool(self._advanced[self.stored[number]][0])
 
     def _compare(self, stored: Sequence[bytes | None]) -> tuple[dict[Partition, Mark], list[str | bytes]]:
         batch, overlapping = self._batch, {}
@@ -75,7 +73,7 @@ class Marks:
                 raise WritesLost
             if mark.offset >= batch.starts[partition]:
                 overlapping[partition] = mark
-            newest_timestamp = max(self._newest_timestamp, mark.newest_timestamp)
+            newest_timestamp = max(batch.newest_timestamp, mark.newest_timestamp)
             new = Mark(mark.log, max(span.stop - 1, mark.offset), newest_timestamp)
             writes += (field, MARK.encode(new))
         return overlapping, writes

@@ -24,6 +24,7 @@ VERBS = {
     "HDEL": "hash",
     "HINCRBY": "hash",
     "HSET": "hash",
+    "SET": "",
     "XADD": "stream",
     "XDEL": "stream",
     "XTRIM": "stream",
@@ -37,7 +38,7 @@ VERBS = {
 # first. With the `#!lua` line, Redis refuses the whole script if memory is full or it may not write.
 # Appends come next, and are taken back if one fails: no cheap command tells that a stream's ids have run out.
 _SCRIPT = f"""#!lua
-local at, appended, swaps = 1, {{}}, {{}}
+local at, appended, swaps, untouched = 1, {{}}, {{}}, false
 local function trailers(key, fields, first, last)
   local stored, sub = redis.call('HMGET', key, unpack(fields, first, last)), string.sub
   for i = 1, last - first + 1 do
@@ -55,10 +56,14 @@ while at <= #ARGV do
     for i = 1, count - 1 do
       if not found[i] or found[i][1] ~= ARGV[first + i] then return -1 end
     end
+  elseif verb == 'same-writer' then
+    untouched = redis.call('GET', key) == ARGV[first]
   elseif verb == 'swap' then
-    local fields, given = {{}}, ARGV
-    for i = 1, (count - 1) / 2 do fields[i] = given[first + 2 * i - 2] end
-    if trailers(key, fields, 1, #fields) ~= ARGV[last] then return -1 end
+    if not untouched then
+      local fields, given = {{}}, ARGV
+      for i = 1, (count - 1) / 2 do fields[i] = given[first + 2 * i - 2] end
+      if trailers(key, fields, 1, #fields) ~= ARGV[last] then return -1 end
+    end
     swaps[#swaps + 1] = {{key, first, last - 1}}
   elseif verb == 'writable' then
     local found = redis.call('TYPE', key).ok
@@ -123,10 +128,15 @@ class Commit:
         """These must still be a stream's first entries, or its first from an id on."""
         self._step(self._checks, "same-entries", key, [since, *ids])
 
-    def swap(self, key: str, pairs: Sequence[str | bytes], stored: Sequence[bytes]) -> None:
-        """`expect` and HSET in one, which names each field once. `pairs` are fields and their new values."""
-        trailers, most = [each[-TRAILER_BYTES:] for each in stored], _MOST_ARGUMENTS // 2
-        for first in range(0, len(stored), most):
+    def trust_writer(self, key: str, name: bytes) -> None:
+        """Later swaps skip their checks if this key, which all writers of their hash set, has this name."""
+        self._step(self._checks, "same-writer", key, [name])
+
+    def swap(self, key: str, fields: list[str], records: list[bytes], trailers: list[bytes]) -> None:
+        """`expect` and HSET in one, which names each field once. `trailers` are the old records'."""
+        pairs: list[str | bytes] = [""] * (2 * len(fields))
+        pairs[::2], pairs[1::2], most = fields, records, _MOST_ARGUMENTS // 2
+        for first in range(0, len(fields), most):
             self._need("HSET", key)
             part = pairs[2 * first : 2 * (first + most)]
             self._step(self._checks, "swap", key, [*part, b",".join(trailers[first : first + most])])
@@ -187,6 +197,8 @@ def _check_arguments(verb: str, arguments: Sequence[Any]) -> None:
             sound = count > 0
         case "XDEL":
             sound = count > 0 and all(_ENTRY_ID.fullmatch(each) for each in arguments)
+        case "SET":
+            sound = count == 1
         case "HSET":
             sound = count > 0 and count % 2 == 0
         case "HINCRBY":

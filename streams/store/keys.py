@@ -3,7 +3,12 @@
 import itertools
 import zlib
 from binascii import crc_hqx
+from collections.abc import Sequence
 from typing import Final
+
+import numpy as np
+
+from forecasting.arrays import Ints
 
 # All that format 1 knew, and the fewest. Every installation has these, under the same names.
 DEFAULT_SHARDS: Final = 64
@@ -13,6 +18,10 @@ _CLUSTER_SLOTS: Final = 16384
 def shard_of(meter_id: str, count: int) -> int:
     """Part of the stored format: it decides where each meter lives."""
     return zlib.crc32(meter_id.encode()) % count
+
+
+def shards_of(meter_ids: Sequence[str], count: int) -> Ints:
+    return np.fromiter(map(zlib.crc32, map(str.encode, meter_ids)), np.int64, len(meter_ids)) % count
 
 
 class KeyGroup:
@@ -39,6 +48,8 @@ class Shard(KeyGroup):
         self.live = self.key("live")
         self.history = self.key("history")
         self.day_limits = self.key("watch")
+        # A random name that each commit to `live` sets anew.
+        self.live_writer = self.key("live-writer")
         # Sorted set of the ids in `live`, all at score 0, so that they are in the order of their text.
         self.meter_index = self.key("meter-index")
         # Hash by meter id: the dispatches that it was in, with their results.

@@ -1,14 +1,16 @@
 """Loads the live records of a shard's meters, and writes back what the take step made of them."""
 
+import secrets
 from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
+from itertools import compress, islice
+from operator import not_
 
 from forecasting.groups.placement import UNPLACED, Stays
 from forecasting.steps.live import Live, Rules, Taken, new_live
 from forecasting.steps.ordinary.batch import Ordinary
 from forecasting.steps.silence import next_due
-from streams.store.applied import Marks
 from streams.store.commit import Command, Commit
 from streams.store.connection import Store
 from streams.store.flags import commit_anomalies
@@ -24,7 +26,7 @@ from streams.store.meters import (
     quarantine,
     readable,
 )
-from streams.store.records import Corrupt, is_current, sealed
+from streams.store.records import TRAILER_BYTES, Corrupt, all_current, all_sealed
 
 # An urgent meter's close takes the rest of its entry along.
 UPDATES_AN_ENTRY = 8
@@ -40,7 +42,6 @@ class LiveShard:
     stored: dict[str, bytes | None]
     stored_limits: dict[str, bytes | None]
     day_limits: dict[str, bytes]
-    stored_marks: list[bytes | None]
     # A step takes a meter out of here to delete its record, or to make none.
     lives: dict[str, Live] = field(default_factory=dict)
     # What stands in for a corrupt record.
@@ -74,48 +75,44 @@ class PackedShard:
     meter_ids: Collection[str]
     lives: Sequence[bytes | None]
     day_limits: Sequence[bytes | None]
-    stored_marks: list[bytes | None]
+    # The hash's latest writer before they were read.
+    writer: bytes | None
 
     def current_lives(self) -> list[bytes | None]:
         """None for a meter that has no record, or one that is damaged or of another format."""
+        if all_current(self.lives) and all_current(self.day_limits):
+            return list(self.lives)
         return [
-            live if live and is_current(live) and (limits is None or is_current(limits)) else None
+            live if all_current((live, limits)) else None
             for live, limits in zip(self.lives, self.day_limits, strict=True)
         ]
 
     def replace(self, bodies: Sequence[bytes | None]) -> None:
         """Commit these live records, given as msgpack. Only the meters with None are left."""
-        pairs: list[str | bytes] = []
-        replaced, left = [], []
-        for meter_id, old, limits, body in zip(
-            self.meter_ids, self.lives, self.day_limits, bodies, strict=True
-        ):
-            if body and old:
-                pairs += (meter_id, sealed(body, old))
-                replaced.append(old)
-            else:
-                left.append((meter_id, old, limits))
-        self.commit.swap(self.shard.live, pairs, replaced)
-        self.meter_ids, self.lives, self.day_limits = zip(*left, strict=True) if left else ((), (), ())
+        trailers = [each[-TRAILER_BYTES:] for each in compress(self.lives, bodies) if each]
+        if self.writer:
+            self.commit.trust_writer(self.shard.live_writer, self.writer)
+        records = all_sealed(list(filter(None, bodies)), trailers)
+        self.commit.swap(self.shard.live, list(compress(self.meter_ids, bodies)), records, trailers)
+        left = list(map(not_, bodies))
+        self.meter_ids = list(compress(self.meter_ids, left))
+        self.lives, self.day_limits = list(compress(self.lives, left)), list(compress(self.day_limits, left))
 
 
-async def load_shards(
-    store: Store, meters: Mapping[int, Collection[str]], marks: Marks | None
-) -> list[PackedShard]:
+async def load_shards(store: Store, meters: Mapping[int, Collection[str]]) -> list[PackedShard]:
     """`meters` is by shard number."""
     commands: list[Command] = []
     for number, meter_ids in meters.items():
         shard = store.shards[number]
-        commands += [("HMGET", key, *meter_ids) for key in (shard.live, shard.day_limits) if meter_ids]
-        commands += [marks.load(shard)] if marks else []
+        if meter_ids:
+            commands.append(("GET", shard.live_writer))
+            commands += [("HMGET", key, *meter_ids) for key in (shard.live, shard.day_limits)]
     replies = iter(await store.run(commands))
     shards = []
     for number, meter_ids in meters.items():
         shard = store.shards[number]
-        lives, limits = (next(replies), next(replies)) if meter_ids else ((), ())
-        shards.append(
-            PackedShard(shard, Commit(shard), meter_ids, lives, limits, next(replies) if marks else [])
-        )
+        writer, lives, limits = islice(replies, 3) if meter_ids else (None, (), ())
+        shards.append(PackedShard(shard, Commit(shard), meter_ids, lives, limits, writer))
     return shards
 
 
@@ -128,7 +125,6 @@ async def unpack_shard(store: Store, packed: PackedShard, rules: Rules) -> LiveS
         stored=dict(zip(packed.meter_ids, packed.lives, strict=True)),
         stored_limits=stored_limits,
         day_limits={meter_id: readable(DAY_LIMITS, own) or b"" for meter_id, own in stored_limits.items()},
-        stored_marks=packed.stored_marks,
     )
     for meter_id in _decode(loaded):
         await _recover(store, loaded, meter_id)
@@ -201,6 +197,8 @@ def write_live_shard(loaded: LiveShard, known: Known) -> Commit:
     deleted = loaded.stored.keys() - loaded.lives.keys()
     commit.write_many("HDEL", shard.live, list(deleted))
     commit.write_many("ZREM", shard.meter_index, list(deleted))
+    if changed or deleted or loaded.ordinary:
+        commit.write("SET", shard.live_writer, secrets.token_hex(8))
     due: dict[str, int | None] = dict.fromkeys(deleted | loaded.unschedule)
     for meter_id in loaded.reschedule - due.keys():
         due[meter_id] = next_due(loaded.lives[meter_id], loaded.fleet_time, rules)

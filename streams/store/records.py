@@ -8,11 +8,13 @@ their defaults as it is read, and then its codec's `from_format_1` if a default 
 """
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from operator import add, itemgetter
 from typing import Final, Generic, TypeVar
-from zlib import crc32
 
 import msgspec
+import numpy as np
+from zlib_ng.zlib_ng import crc32
 
 from forecasting.formats import NewerFormat as NewerFormat
 
@@ -21,6 +23,7 @@ TRAILER_BYTES: Final = 9
 # The CRC-32 of any bytes that end with their own.
 _WHOLE: Final = 0x2144DF1C
 _FIELDS = struct.Struct("<BI")
+_TRAILER = np.dtype([("format", "u1"), ("version", "<u4"), ("checksum", "<u4")])
 _encode = msgspec.msgpack.Encoder().encode
 
 T = TypeVar("T")
@@ -51,11 +54,10 @@ class Codec(Generic[T]):
         body = _encode(value)
         if replaces and replaces.startswith(body) and crc32(replaces) == _WHOLE:
             return replaces
-        return sealed(body, replaces)
+        return _sealed(body, replaces)
 
 
-def sealed(body: bytes, replaces: bytes | None) -> bytes:
-    """Msgpack in its envelope."""
+def _sealed(body: bytes, replaces: bytes | None) -> bytes:
     version = 0
     if replaces and len(replaces) >= TRAILER_BYTES:
         version = (_FIELDS.unpack_from(replaces, -TRAILER_BYTES)[1] + 1) & 0xFFFFFFFF
@@ -63,6 +65,20 @@ def sealed(body: bytes, replaces: bytes | None) -> bytes:
     return body + crc32(body).to_bytes(4, "little")
 
 
-def is_current(stored: bytes) -> bool:
-    """Whether it is undamaged and of this format, so that it starts with msgpack that needs no upgrade."""
-    return crc32(stored) == _WHOLE and len(stored) > TRAILER_BYTES and stored[-TRAILER_BYTES] == FORMAT
+def all_sealed(bodies: list[bytes], trailers: list[bytes]) -> list[bytes]:
+    """Msgpack in its envelopes, given the trailers of the current records that they replace."""
+    new = np.frombuffer(b"".join(trailers), _TRAILER).copy()
+    new["version"] += 1
+    fields = new.view([("fields", f"V{_FIELDS.size}"), ("checksum", "<u4")])["fields"].tolist()
+    new["checksum"] = np.fromiter(map(crc32, fields, map(crc32, bodies)), np.uint32, len(new))
+    return list(map(add, bodies, new.view(f"V{TRAILER_BYTES}").tolist()))
+
+
+def all_current(stored: Iterable[bytes | None]) -> bool:
+    """Whether each is absent, or else undamaged and of this format, so that it needs no upgrade."""
+    there = [each for each in stored if each is not None]
+    return (
+        {*map(crc32, there)} <= {_WHOLE}
+        and min(map(len, there), default=TRAILER_BYTES) >= TRAILER_BYTES
+        and {*map(itemgetter(-TRAILER_BYTES), there)} <= {FORMAT}
+    )

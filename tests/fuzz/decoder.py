@@ -10,7 +10,7 @@ with atheris.instrument_imports(include=["streams", "forecasting.meter", "foreca
     from forecasting.steps.fleet_time import FleetClock
     from forecasting.steps.live import Rules, Taken, new_live
     from forecasting.steps.take import take_readings
-    from streams.processing.arrivals import decode_reading_records, decode_registry_records
+    from streams.processing.decoding import decode_reading_records, decode_registry_records
     from streams.store.commit import Commit
     from streams.store.keys import DEFAULT_SHARDS, Shard
     from streams.store.meters import LIVE, UPDATES, commit_deltas

@@ -7,7 +7,7 @@ import numpy as np
 from forecasting.arrays import Bytes, Ints
 from forecasting.kernels import kernel_part, places_in
 from forecasting.meter.day import Day
-from forecasting.meter.reading import DWH_PER_KWH, HAS_EXPORT, IMPLAUSIBLE, PRESENT, Reading
+from forecasting.meter.reading import DWH_PER_KWH, HAS_EXPORT, IMPLAUSIBLE, PRESENT
 from forecasting.steps.live import Live
 from forecasting.steps.ordinary import packed
 from forecasting.steps.ordinary.checking import NOT_ORDINARY, PROGRESS, RUN, Check, check
@@ -15,13 +15,12 @@ from forecasting.steps.ordinary.packed import FALSE, NIL, SHORT_ARRAY
 from forecasting.steps.ordinary.peaks import PEAKS, RANGE, admit
 from forecasting.steps.take import SNAP_SECONDS
 
-LIVE, DAY, READING = places_in(Live), places_in(Day), places_in(Reading)
+LIVE, DAY = places_in(Live), places_in(Day)
 
 
 class Places(NamedTuple):
     """Room for `packed.find_fields`, one for each kind of struct."""
 
-    reading: Ints
     live: Ints
     day: Ints
     plausible_range: Ints
@@ -31,7 +30,7 @@ class Places(NamedTuple):
 
 
 def new_places() -> Places:
-    kinds = READING, LIVE, DAY, RANGE, PEAKS, PROGRESS, RUN
+    kinds = LIVE, DAY, RANGE, PEAKS, PROGRESS, RUN
     return Places(*(np.zeros(len(each) + 1, np.int64) for each in kinds))
 
 

@@ -1,5 +1,6 @@
 """Silent meters, wrong clocks and fleet time."""
 
+import numpy as np
 import pytest
 
 from forecasting.steps.fleet_time import FleetClock, PartitionTime, fleet_time
@@ -172,3 +173,17 @@ def test_fleet_time_stays_live_while_the_last_meter_of_a_fleet_goes_on():
         tick(clock, "a", start)
         clock.follow_wall_clock(start + HALF_HOUR)
         assert start - clock.now < DAY
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_crowd_gets_the_fleet_time_of_its_messages_one_by_one_to_within_an_hour(seed):
+    chance = np.random.default_rng(seed)
+    ends = START + np.repeat(np.cumsum(chance.choice([0, 1800, 1800, 3 * DAY], 12)), 1500).astype(float)
+    strays = chance.random(len(ends)) < 0.02
+    ends[strays] += DAY * chance.choice([-9, 9], strays.sum())
+    names, one_by_one = [f"m{number % 1500}" for number in range(len(ends))], FleetClock()
+    expected = [one_by_one.observe(name, end - 1800, end, 1) for name, end in zip(names, ends, strict=True)]
+    times = (clock := FleetClock()).observe_all(names, ends - 1800, ends, np.ones(len(ends), int))
+    # The two count their votes in other rounds, so a leap reaches them a few messages apart.
+    assert np.mean(abs(times - expected) <= HOUR) > 0.98
+    assert clock.now == one_by_one.now == np.median(ends[-1500:])

@@ -15,6 +15,7 @@ from forecasting.demand_response.dispatch import Dispatch
 from forecasting.groups.booking_sums import LoadSums
 from forecasting.groups.placement import Placement
 from forecasting.meter.reading import ESTIMATED, PRESENT, Reading
+from forecasting.meter.reading_table import ReadingTable
 from forecasting.steps.live import Rules, Taken
 from forecasting.steps.ordinary import packed
 from forecasting.steps.ordinary.batch import take_ordinary
@@ -28,6 +29,13 @@ ZONES = ["UTC", "Europe/London", "Asia/Kathmandu", "Australia/Lord_Howe"]
 DAYS = 44
 
 
+def compiled_step(lives, limits, readings, rules):
+    every = [each for own in readings for each in own]
+    table = ReadingTable.of_intervals(0, 0, np.zeros((0, 2)), np.arange(len(every)))
+    table.put(dict(enumerate(every)))
+    return take_ordinary(lives, limits, table, np.cumsum([0, *map(len, readings)]), rules)
+
+
 def summed(taken):
     entries, sums = taken.deltas.entries(), LoadSums()
     (sums.add_new if entries.new_loads else sums.add)(entries.new_loads or entries.bookings)
@@ -39,7 +47,7 @@ def compare(meter, readings, seen):
     """Returns whether the compiled step took them."""
     own, rules = meter.fleet.meters["m"], meter.fleet.rules
     limits = encode(own.day_limits) if own.day_limits else None
-    (record,), placements, loads = take_ordinary([encode(own.live) + b"trailer"], [limits], [readings], rules)
+    (record,), placements, loads = compiled_step([encode(own.live) + b"trailer"], [limits], [readings], rules)
     if record is None:
         assert not placements
         return False
@@ -134,26 +142,26 @@ def in_mid_day():
 
 def test_meters_of_one_batch_do_not_touch_each_other():
     live, limits, readings = in_mid_day()
-    (alone,), _, loads = take_ordinary([encode(live)], [limits], [readings], Rules())
+    (alone,), _, loads = compiled_step([encode(live)], [limits], [readings], Rules())
     lives, own = (
         [None, encode(live), encode(live), encode(live)],
         [readings, readings, readings * 2, readings],
     )
     assert alone
-    together = take_ordinary(lives, [limits] * 4, own, Rules())
+    together = compiled_step(lives, [limits] * 4, own, Rules())
     assert (together.lives, together.loads.tolist()) == ([None, alone, None, alone], loads.tolist() * 2)
 
 
 def test_a_meter_is_left_to_the_plain_step_when_the_default_zone_has_changed():
     live, limits, readings = in_mid_day()
-    assert take_ordinary([encode(live)], [limits], [readings], Rules("Europe/Rome")).lives == [None]
+    assert compiled_step([encode(live)], [limits], [readings], Rules("Europe/Rome")).lives == [None]
 
 
 def test_a_reading_outside_an_earlier_days_limits_is_left_to_the_plain_step():
     live, _, (usual,) = in_mid_day()
     earlier = encode(OneMeter().send_days(range(9)).fleet.meters["m"].day_limits)
     live.progress, high = b"", msgspec.structs.replace(usual, import_dwh=[15_000])
-    records, *_ = take_ordinary([encode(live)] * 2, [earlier] * 2, [[usual], [high]], Rules())
+    records, *_ = compiled_step([encode(live)] * 2, [earlier] * 2, [[usual], [high]], Rules())
     assert [bool(each) for each in records] == [True, False]
 
 
@@ -161,9 +169,9 @@ def test_a_record_that_is_cut_short_or_garbled_does_not_end_the_process():
     (live, limits, readings), chance = in_mid_day(), random.Random(1)
     record = encode(live)
     for size in range(len(record)):
-        assert take_ordinary([record[:size]], [limits], [readings], Rules()).lives == [None]
+        assert compiled_step([record[:size]], [limits], [readings], Rules()).lives == [None]
         garbled = record[:size] + chance.randbytes(3) + record[size + 3 :]
-        assert len(take_ordinary([garbled], [limits], [readings], Rules())[0]) == 1
+        assert len(compiled_step([garbled], [limits], [readings], Rules())[0]) == 1
 
 
 VALUES = st.recursive(

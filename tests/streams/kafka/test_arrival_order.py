@@ -9,14 +9,17 @@ from streams.kafka.arrival_order import ArrivalOrder
 
 def drained(logs, chance):
     """Fetch the logs in random pieces, as a consumer with a backlog does."""
-    order, taken = ArrivalOrder(), []
+    order, taken = ArrivalOrder(range(4)), []
     while any(logs.values()):
         partition, size = chance.choice([each for each in logs if logs[each]]), chance.randint(1, 9)
         order.add({partition: logs[partition][:size]})
         del logs[partition][:size]
         order.release([each for each in logs if logs[each]])
         while order.has_ready:
-            taken += order.take(len(order.upcoming()))
+            lot = order.take(len(order.upcoming()))
+            facts = zip(lot.places, lot.timestamps, strict=True)
+            assert [*facts] == [(each.partition, each.timestamp) for each in lot.records]
+            taken += lot.records
     return taken
 
 
@@ -47,13 +50,13 @@ def test_a_second_fetch_completes_the_first_and_what_is_newer_waits_for_the_next
     def record(at):
         return SimpleNamespace(timestamp=at, value=b"x")
 
-    order = ArrivalOrder()
+    order = ArrivalOrder(range(4))
     order.add({0: [record(1), record(3)]})
     until = order.newest_held
     order.add({1: [record(2), record(3), record(5)]})
     order.release([], until)
-    assert [each.timestamp for each in order.take(len(order.upcoming()))] == [1, 2, 3, 3]
+    assert [each.timestamp for each in order.take(len(order.upcoming())).records] == [1, 2, 3, 3]
     order.add({0: [record(4)]})
     order.release([], order.newest_held)
-    assert [each.timestamp for each in order.take(len(order.upcoming()))] == [4, 5]
+    assert [each.timestamp for each in order.take(len(order.upcoming())).records] == [4, 5]
     assert order.newest_held is None

@@ -4,6 +4,7 @@ import json
 import random
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,7 +14,7 @@ from forecasting.steps.live import Rules
 from streams.kafka.batch import Batch, Log
 from streams.kafka.cursor import Cursor
 from streams.processing.accounting import Accounting
-from streams.processing.arrivals import decode_reading_records
+from streams.processing.decoding import decode_reading_records
 from streams.processing.taking import Taking, take_arrivals
 from streams.store.accounts import Account, read_books
 from streams.store.applied import Marks, WritesLost, lost_from
@@ -44,16 +45,17 @@ def random_log(chance):
 
 def batch_of(records, first, stop):
     own = [each for each in records if first <= each.offset < stop]
-    span = Cursor(LOG, first, stop, list(own)).hand_on(stop)
-    return Batch(own, {PARTITION: LOG}, {PARTITION: first}, {PARTITION: span})
+    span = Cursor(LOG, first, stop, list(own)).hand_on(len(own))
+    return Batch(own, {PARTITION: LOG}, {PARTITION: first}, {PARTITION: span}, np.zeros(len(own), int), 1)
 
 
 async def take(store, batch, survives=lambda: True):
     arrivals = decode_reading_records(batch.records, DEFAULT_SHARDS, {"t": 30}, FleetClock(), START + DAY)
     marks, accounting = Marks(batch), Accounting(batch, arrivals)
-    taking = Taking(store, Rules(), arrivals.meters_of_every_shard(), marks)
+    taking = Taking(store, Rules(), arrivals.meters_of_every_shard())
     shards = await taking.load()
-    await accounting.load(store, shards)
+    await marks.load(store, taking.pending)
+    await accounting.load(store, marks)
     for shard in shards:
         accounting.enter(shard, take_arrivals(shard, arrivals, marks))
     await taking.commit([each for each in shards if survives()])

@@ -5,7 +5,7 @@ import pytest
 
 from forecasting.steps.live import Rules
 from streams.kafka.batch import Batch
-from streams.processing.arrivals import decode_reading_records
+from streams.processing.decoding import decode_reading_records
 from streams.processing.fleet_time import SharedClock
 from streams.store.keys import DEFAULT_SHARDS
 

@@ -3,6 +3,7 @@
 import asyncio
 import zlib
 
+import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,7 +14,7 @@ from streams.store import outbox
 from streams.store.commit import VERBS, Commit
 from streams.store.connection import RedisUnavailable
 from streams.store.keys import Shard
-from streams.store.records import FORMAT, Codec, Corrupt
+from streams.store.records import FORMAT, Codec, Corrupt, all_current, all_sealed
 
 NUMBERS = Codec(list[int])
 
@@ -27,6 +28,17 @@ def test_a_record_round_trips_and_any_damage_to_it_is_noticed(numbers, data):
     for bad in (bytes(damaged), stored[: data.draw(st.integers(0, len(stored) - 1))]):
         with pytest.raises(Corrupt):
             NUMBERS.decode(bad)
+
+
+@given(st.lists(st.tuples(st.lists(st.integers(0, 9)), st.sampled_from([0, 255, 2**32 - 1])), max_size=5))
+def test_records_that_are_sealed_together_are_those_sealed_one_by_one(cases):
+    olds = [b"\x90" + bytes([FORMAT]) + version.to_bytes(4, "little") + bytes(4) for _, version in cases]
+    news = all_sealed([msgspec.msgpack.encode(each) for each, _ in cases], [each[-9:] for each in olds])
+    assert news == [NUMBERS.encode(each, old) for (each, _), old in zip(cases, olds, strict=True)]
+    older = b"\x90" + bytes([FORMAT - 1]) + bytes(4)
+    assert all_current([*news, None])
+    for unfit in (b"", bytes(4), older + zlib.crc32(older).to_bytes(4, "little"), *olds):
+        assert not all_current([*news, unfit])
 
 
 def test_a_newer_format_is_refused(with_store):
@@ -62,7 +74,7 @@ def test_a_swap_writes_all_its_records_or_none_if_one_has_changed(with_store):
         commits = [Commit(shard) for _ in range(3)]
         news = [NUMBERS.encode([number], old) for number in (1, 2, 3)]
         for commit, own, new in zip(commits, (fields[-1:], fields, fields[:-1]), news, strict=True):
-            commit.swap(shard.live, [part for each in own for part in (each, new)], [old] * len(own))
+            commit.swap(shard.live, own, [new] * len(own), [old[-9:]] * len(own))
         assert await store.commit(commits) == ([shard], [])
         assert await store.one("HMGET", shard.live, *fields) == [news[2]] * 4499 + [news[0]]
 
@@ -109,6 +121,7 @@ def whole_commit(shard):
     commit.write("HDEL", shard.live, "old")
     commit.write("HINCRBY", shard.key("counts"), "applied", 5)
     commit.write("DEL", shard.key("fences"))
+    commit.write("SET", shard.live_writer, "name")
     commit.trim(shard.updates, b"1-0")
     commit.write("XDEL", shard.updates, b"1-0")
     commit.write("ZADD", shard.due, 4, "new")
