@@ -62,7 +62,7 @@ class ReadingTable:
             self.objects[origin] = each
         if rows:
             self.rows[places] = rows
-            self.energy_dwh = np.concatenate([self.energy_dwh, np.array([imports, exports], float).T])
+            self.energy_dwh = np.concatenate([self.energy_dwh, np.array([imports, exports], float).T.copy()])
 
     @property
     def origins(self) -> Ints:

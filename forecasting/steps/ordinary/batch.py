@@ -65,7 +65,8 @@ def take_ordinary(
     size = len(data) + _GROWTH_BYTES * len(lives) + _BYTES_A_LOAD * intervals + _ROOM_BYTES
     loads = np.empty((intervals, len(NewLoad)), np.int64)
     room = _Room(np.empty(size, np.uint8), np.empty(size, np.uint8), loads, np.empty(_RECORD_BYTES, np.uint8))
-    readings = _Readings(table.rows, table.energy_dwh)
+    # Any other layout would be compiled anew.
+    readings = _Readings(np.ascontiguousarray(table.rows), np.ascontiguousarray(table.energy_dwh))
     try:
         records_end, placements_end = _take_all(
             np.frombuffer(data, np.uint8), readings, bounds, new_places(), room

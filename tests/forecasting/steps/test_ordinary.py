@@ -17,7 +17,7 @@ from forecasting.groups.placement import Placement
 from forecasting.meter.reading import ESTIMATED, PRESENT, Reading
 from forecasting.meter.reading_table import ReadingTable
 from forecasting.steps.live import Rules, Taken
-from forecasting.steps.ordinary import packed
+from forecasting.steps.ordinary import batch, packed
 from forecasting.steps.ordinary.batch import take_ordinary
 from forecasting.steps.registration import Registration
 from forecasting.steps.take import take_readings
@@ -150,6 +150,14 @@ def test_meters_of_one_batch_do_not_touch_each_other():
     assert alone
     together = compiled_step(lives, [limits] * 4, own, Rules())
     assert (together.lives, together.loads.tolist()) == ([None, alone, None, alone], loads.tolist() * 2)
+
+
+def test_no_batch_waits_for_a_compilation_after_the_first():
+    live, limits, readings = in_mid_day()
+    batch.compile_ordinary()
+    for count in (1, 3):
+        compiled_step([encode(live)], [limits], [readings * count], Rules())
+    assert len(batch._take_all.signatures) == 1
 
 
 def test_a_meter_is_left_to_the_plain_step_when_the_default_zone_has_changed():
