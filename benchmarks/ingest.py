@@ -8,6 +8,7 @@ import argparse
 import json
 import sys
 import time
+from collections import defaultdict
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from streams.processing import kernel
 from tests.servers.apicurio import Apicurio
 
 OURS = "metercast, a reading a message"
+QUIX = "Quix Streams, a daily sum"
 READINGS = 800_000
 # The half-hours that each consumer gets before it is measured.
 WARM_UP = 3
@@ -124,7 +126,8 @@ def of_peer(rig, homes, meters, intervals, name):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--meters", type=int, default=100_000)
-    parser.add_argument("--only", nargs="+", default=[""], help="the rows that hold any of these words")
+    parser.add_argument("--only", nargs="+", default=[""], help="further rows, which hold any of these words")
+    parser.add_argument("--rounds", type=int, default=3, help="of ours and Quix in turn; the median counts")
     arguments, _ = parser.parse_known_args()
     homes, meters = simulate_homes(), arguments.meters
     # Short of the day's last reading: closing is measured on its own.
@@ -137,18 +140,23 @@ def main():
         f"metercast, {len(half_hours)} readings a message": (of_metercast, [WARM_UP], len(half_hours)),
         "metercast, two workers": (of_metercast, half_hours, 1, iter, 2),
         "metercast, two workers, unkeyed": (of_metercast, half_hours, 1, unkeyed, 2),
-        "Quix Streams, a daily sum": (of_peer, half_hours, "quix"),
+        QUIX: (of_peer, half_hours, "quix"),
         "Faust, an agent that does nothing": (of_peer, half_hours[: 1 + len(half_hours) // 6], "faust"),
     }
-    costs = {}
+    first, *others = (name for name in runs if name not in (OURS, QUIX))
+    chosen = [name for name in others if any(word in name for word in arguments.only)]
+    rounds = defaultdict(list)
     with servers() as started:
-        for name, (run, *options) in runs.items():
-            if not costs or name == OURS or any(word in name for word in arguments.only):
-                with Rig(*started) as rig:
-                    costs[name] = run(rig, homes, meters, *options)
+        for name in [first, *[OURS, QUIX] * arguments.rounds, *chosen]:
+            run, *options = runs[name]
+            with Rig(*started) as rig:
+                rounds[name].append(run(rig, homes, meters, *options))
+    costs = {name: Cost(*np.median(rounds[name], axis=0)) for name in runs if name in rounds}
     print(f"{meters:,} meters\n{'µs a reading':<35} consumers   Redis   Kafka     all  readings/s  ours/it")
     for name, cost in costs.items():
         print(f"{name:<35}{cost}{cost.readings_a_second:>12,.0f}{costs[OURS].total / cost.total:>9.2f}")
+    ratios = (ours.total / quix.total for ours, quix in zip(rounds[OURS], rounds[QUIX], strict=True))
+    print("ours/Quix in each round:", ", ".join(f"{each:.2f}" for each in ratios))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """A whole fleet with a year of state, through its evening and a midnight, with every agent running.
 
-1. A burst of half-hours waits in Kafka, and is ingested at once. That gives the peak rate.
+1. After one half-hour to warm up, a burst of half-hours waits in Kafka. Its ingest gives the peak rate.
 2. The next half-hours arrive at half of that rate, while probes time the way from reading to `high` flag.
 3. The day's last readings arrive within 30 s, if that rate allows, and close every meter's day. The next
    day's readings and the probes go on until the last forecast and group forecast. Each probe ends its
@@ -24,6 +24,7 @@ from benchmarks.service.fleet import (
 from benchmarks.service.probes import A_SECOND, Probes
 from benchmarks.service.rig import Rig, cpu_seconds, lower_priority, peak_megabytes, servers
 from metercast.embedded.ports import HOST, free_port
+from streams.processing import kernel
 from streams.store.keys import DEFAULT_SHARDS, Shard
 
 # A small fleet sends several half-hours in steps 1 and 2, so that each is long enough to time.
@@ -48,8 +49,10 @@ def queue_ends(rig, kind):
 
 
 def run(rig, meters, options):
-    step = max(2, min(23, -(-_READINGS_A_STEP // meters)))
-    homes, empty = simulate_homes(open_intervals=47 - 2 * step), rig.megabytes_in_redis()
+    step = max(2, min(22, -(-_READINGS_A_STEP // meters)))
+    # Which of the half-hours to come is the day's last.
+    last = 1 + 2 * step
+    homes, empty = simulate_homes(open_intervals=47 - last), rig.megabytes_in_redis()
     # Each probe uses up a meter. This allows midnight 5 ms a meter.
     spare = A_SECOND * (400 + meters // 200) + _EARLY_METERS
     seed(rig, homes, meters + spare, options.groups)
@@ -66,26 +69,30 @@ def run(rig, meters, options):
     rig.wait_for_queues("ledger")
     print(f"{meters:,} meters, workers: {', '.join(workers)}", flush=True)
 
-    cost = measure(rig, rig.prefix, readings(homes, meters, range(step)))
+    rig.produce(readings(homes, meters, [0]))
+    rig.wait_for_ingest()
+    rig.wait_while(lambda: kernel.READY not in rig.processes[0].output())
+    rig.wait_for_queues("ledger")
+    cost = measure(rig, rig.prefix, readings(homes, meters, range(1, 1 + step)))
     rate = cost.readings_a_second
     print(f"burst: {rate:,.0f} readings/s; µs a reading in workers, Redis, Kafka and all: {cost}", flush=True)
 
     # The evening's spikes end with the day's last reading but one. Midnight's start the next day.
     probe_meters = iter(range(meters, meters + spare))
-    with Probes(rig, (spiking(homes, each, 2 * step - 1) for each in probe_meters)) as probes:
-        rig.produce(readings(homes, meters, range(step, 2 * step)), rate / 2)
+    with Probes(rig, (spiking(homes, each, last - 1) for each in probe_meters)) as probes:
+        rig.produce(readings(homes, meters, range(1 + step, last)), rate / 2)
         rig.wait_for_ingest()
     print(f"reading to flag at {rate / 2:,.0f} readings/s: {probes}", flush=True)
-    rig.produce(with_first(homes, each, 2 * step + 1) for each in islice(probe_meters, _EARLY_METERS))
+    rig.produce(with_first(homes, each, last + 1) for each in islice(probe_meters, _EARLY_METERS))
     rig.wait_for_ingest()
     rig.wait_for_queues("handovers", "ledger")
 
     measured = workers | {"Redis": rig.redis_server, "Kafka": rig.broker}
     before, started = {name: cpu_seconds(each) for name, each in measured.items()}, time.monotonic()
-    with Probes(rig, (spiking(homes, each, 2 * step + 1) for each in probe_meters)) as probes:
+    with Probes(rig, (spiking(homes, each, last + 1) for each in probe_meters)) as probes:
         last_rate = min(rate / 2, meters / options.last_seconds)
-        rig.produce(readings(homes, meters, [2 * step]), last_rate)
-        night = readings(homes, meters, range(2 * step + 1, 2 * step + 48))
+        rig.produce(readings(homes, meters, [last]), last_rate)
+        night = readings(homes, meters, range(last + 1, last + 48))
 
         def go_on_until(kind):
             """Until all that the shards' queues of this kind hold now has been worked off."""
