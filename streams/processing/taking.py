@@ -55,10 +55,8 @@ class Taking:
         self, lot: Iterable[int] | None = None, readings: Mapping[int, ShardReadings] | None = None
     ) -> list[LiveShard]:
         """Given a shard's `readings`, it takes the ordinary ones, and unpacks only the other meters."""
-        shards = []
-        for packed in await load_shards(
-            self.store, {each: self.pending[each] for each in lot or self.pending}
-        ):
+        shards, meters = [], {each: self.pending[each] for each in lot or self.pending}
+        for packed in await load_shards(self.store, meters):
             ordinary = None
             if readings and (own := readings.get(packed.shard.number)):
                 lives = packed.current_lives()

@@ -75,7 +75,7 @@ class PackedShard:
     meter_ids: Collection[str]
     lives: Sequence[bytes | None]
     day_limits: Sequence[bytes | None]
-    # The hash's latest writer before they were read.
+    # The hash's latest writer when they were read, if that is known.
     writer: bytes | None
 
     def current_lives(self) -> list[bytes | None]:
@@ -105,13 +105,15 @@ async def load_shards(store: Store, meters: Mapping[int, Collection[str]]) -> li
     for number, meter_ids in meters.items():
         shard = store.shards[number]
         if meter_ids:
-            commands.append(("GET", shard.live_writer))
-            commands += [("HMGET", key, *meter_ids) for key in (shard.live, shard.day_limits)]
+            loads = (("HMGET", key, *meter_ids) for key in (shard.live, shard.day_limits))
+            commands += [("GET", shard.live_writer), *loads, ("GET", shard.live_writer)]
     replies = iter(await store.run(commands))
     shards = []
     for number, meter_ids in meters.items():
         shard = store.shards[number]
-        writer, lives, limits = islice(replies, 3) if meter_ids else (None, (), ())
+        before, lives, limits, after = islice(replies, 4) if meter_ids else (None, (), (), None)
+        # A write in between may be lost again, and then the name before it would be back.
+        writer = before if before == after else None
         shards.append(PackedShard(shard, Commit(shard), meter_ids, lives, limits, writer))
     return shards
 
