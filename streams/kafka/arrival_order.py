@@ -20,7 +20,7 @@ _ARRIVAL, _TIMESTAMP, _BYTES, _PLACE = _FACTS = range(4)
 _NONE = np.zeros((0, len(_FACTS)), np.int64)
 
 
-class Lot(NamedTuple):
+class Arrived(NamedTuple):
     records: list[Record]
     # Of each: its partition's place, and its timestamp.
     places: Ints
@@ -41,6 +41,10 @@ class ArrivalOrder:
     @property
     def newest_held(self) -> int | None:
         return max((int(facts[-1, _ARRIVAL]) for _, facts in self._held.values()), default=None)
+
+    @property
+    def held_in_all(self) -> int:
+        return sum(len(own) for own, _ in self._held.values())
 
     def held(self, partition: Hashable) -> int:
         return len(self._held[partition][0]) if partition in self._held else 0
@@ -83,14 +87,14 @@ class ArrivalOrder:
         sizes = np.cumsum(self._ready_facts[:MOST_RECORDS, _BYTES])
         return self._ready[: max(1, int(np.searchsorted(sizes, MOST_BYTES)))]
 
-    def take(self, count: int) -> Lot:
+    def take(self, count: int) -> Arrived:
         records, facts = self._ready[:count], self._ready_facts[:count]
         del self._ready[:count]
         self._ready_facts = self._ready_facts[count:]
-        return Lot(records, facts[:, _PLACE], facts[:, _TIMESTAMP])
+        return Arrived(records, facts[:, _PLACE], facts[:, _TIMESTAMP])
 
-    def lot_of(self, records: list[Record]) -> Lot:
+    def describe(self, records: list[Record]) -> Arrived:
         """For records that were never added."""
         places = [self.places[each.topic, each.partition] for each in records]
         timestamps = [each.timestamp for each in records]
-        return Lot(records, np.array(places, np.int64), np.array(timestamps, np.int64))
+        return Arrived(records, np.array(places, np.int64), np.array(timestamps, np.int64))

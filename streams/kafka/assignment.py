@@ -8,7 +8,7 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
-from streams.kafka.arrival_order import NO_LIMIT, ArrivalOrder, Lot
+from streams.kafka.arrival_order import NO_LIMIT, ArrivalOrder, Arrived
 from streams.kafka.batch import Batch, Log, Partition
 from streams.kafka.cursor import Cursor
 from streams.kafka.offsets import committed_offsets
@@ -25,6 +25,9 @@ _STALL_SECONDS = 2.0
 _REFILL_BELOW = 3000
 # A fetch can return while a producer's request has reached only some of its partitions.
 _LINGER_SECONDS = 0.05
+# Each batch of readings commits to every shard, which costs as much as a thousand readings do. So a steady
+# stream, with batches of these sizes, gathers for a while. The agent still gets empty batches as its timer.
+_STREAM_RECORDS, _GATHER_SECONDS, _TIMER_SECONDS = range(40, 3000), 0.35, 0.1
 # One dispatch can reach every meter.
 _DISPATCHES_A_BATCH = 16
 
@@ -53,7 +56,7 @@ class Assignment:
         self._first: list[TopicPartition] = []
         self._merged: list[TopicPartition] = []
         # Since when records have been held and none handed on, or 0 while a batch is out.
-        self._flowed_at = 0.0
+        self._flowed_at = self._gather_until = 0.0
 
     async def start(self, patience_seconds: float, joins_late: bool = False) -> None:
         """Seeking undoes whatever a poll that overlapped the rebalance has consumed."""
@@ -91,6 +94,9 @@ class Assignment:
         self._consumer.pause(*paused)
         # The time that the agent took is no stall.
         self._flowed_at, self.awaited = self._flowed_at or time.monotonic(), False
+        if self._order.has_ready or self._order.held_in_all >= _STREAM_RECORDS.stop:
+            self._gather_until = 0.0
+        await asyncio.sleep(min(self._gather_until - time.monotonic(), _TIMER_SECONDS))
         wanted = [] if self._order.has_ready else self._running_low()
         idle, waiting = not self._has_work(), self._of_registries()
         await self._poll(
@@ -98,17 +104,17 @@ class Assignment:
         )
         if self._meters_wait and not waiting:
             self._meters_wait.begin()
-        if not self._order.has_ready:
+        if not self._order.has_ready and time.monotonic() >= self._gather_until:
             await self._release()
-        lot = None
+        arrived = None
         # In turns, so that neither a backlog of readings nor a busy registry holds up the other.
         if not waiting and self._order.has_ready and await self._registry_is_applied():
-            lot, self._flowed_at = await self._take(), 0.0
-        if not (lot and lot.records):
-            lot = self._order.lot_of(await self._next_of_registries())
-        if not lot.records and not idle:
+            arrived, self._flowed_at = await self._take(), 0.0
+        if not (arrived and arrived.records):
+            arrived = self._order.describe(await self._next_of_registries())
+        if not arrived.records and not idle:
             await asyncio.sleep(0.005)
-        batch = self._batch_of(lot)
+        batch = self._batch_of(arrived)
         self.awaited |= any(each in batch.spans for each in self._first)
         return batch
 
@@ -144,7 +150,7 @@ class Assignment:
     async def _registry_is_applied(self) -> bool:
         return not self._registry_wait or await self._registry_wait.is_over(self.cursors)
 
-    async def _take(self) -> Lot:
+    async def _take(self) -> Arrived:
         upcoming = self._order.upcoming()
         count = await self._pace.admit(upcoming) if self._pace else len(upcoming)
         self.awaited |= count < len(upcoming)
@@ -152,6 +158,8 @@ class Assignment:
             # A transaction that has ended since may have brought earlier records, for which the others wait.
             self._order = ArrivalOrder(self.cursors)
             self._order.add({each: [*own] for each in self._merged if (own := self.cursors[each].pending)})
+        if self._registries and count in _STREAM_RECORDS:
+            self._gather_until = time.monotonic() + _GATHER_SECONDS
         return self._order.take(count)
 
     async def _release(self) -> None:
@@ -200,9 +208,11 @@ class Assignment:
             log.warning("%s:%d starts again at offset %d", *partition, first_kept)
             cursor.log, self.uncommitted[partition], self.outdated = Log.new(0), 0, True
 
-    def _batch_of(self, lot: Lot) -> Batch:
-        batch = Batch(lot.records, places=lot.places, newest_timestamp=int(lot.timestamps.max(initial=0)))
-        counts = np.bincount(lot.places, minlength=len(self.cursors)).tolist()
+    def _batch_of(self, arrived: Arrived) -> Batch:
+        batch = Batch(
+            arrived.records, places=arrived.places, newest_timestamp=int(arrived.timestamps.max(initial=0))
+        )
+        counts = np.bincount(arrived.places, minlength=len(self.cursors)).tolist()
         for (partition, cursor), count in zip(self.cursors.items(), counts, strict=True):
             batch.logs[partition], batch.starts[partition] = cursor.log, cursor.handed
             unfetched = self._unfetched(partition)

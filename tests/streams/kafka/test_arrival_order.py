@@ -16,10 +16,10 @@ def drained(logs, chance):
         del logs[partition][:size]
         order.release([each for each in logs if logs[each]])
         while order.has_ready:
-            lot = order.take(len(order.upcoming()))
-            facts = zip(lot.places, lot.timestamps, strict=True)
-            assert [*facts] == [(each.partition, each.timestamp) for each in lot.records]
-            taken += lot.records
+            arrived = order.take(len(order.upcoming()))
+            facts = zip(arrived.places, arrived.timestamps, strict=True)
+            assert [*facts] == [(each.partition, each.timestamp) for each in arrived.records]
+            taken += arrived.records
     return taken
 
 
