@@ -11,7 +11,7 @@ from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.records import Kind, Latest, Page, State, Wait
 from forecasting.groups.totals import Total, is_held_back, publish_total, total_at
 
-_FORECAST_PATIENCE_SECONDS = 900.0
+FORECAST_PATIENCE_SECONDS = 900.0
 
 
 def holds_back(state: State, booked: Booked, context: StepContext) -> bool:
@@ -37,7 +37,7 @@ def days_to_revise(
     state, waiting = pages.state, pages.state.unrevised
     days, state.unrevised = days | ({waiting.through} & {*state.issues}) if waiting else days, None
     since = waiting.since if waiting else context.wall_time
-    urgent = context.final or change.terms or context.wall_time - since >= _FORECAST_PATIENCE_SECONDS
+    urgent = context.final or change.terms or context.wall_time - since >= FORECAST_PATIENCE_SECONDS
     if not (context.crowded and days) or urgent or (newest := state.issues[-1]) not in days:
         return days
     if change.issues or (yield from awaits_meters(pages, newest, context)):

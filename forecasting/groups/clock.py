@@ -21,7 +21,6 @@ from forecasting.meter.reading import DWH_PER_KWH
 # A period has stopped filling after this long with no change. One with few meters, or one that never
 # stops, is given the longer time.
 QUIET_SECONDS, PATIENCE_SECONDS = 3.0, 10.0
-_RETRY_SECONDS = 1.5
 _LEAST_SHARE = 0.2
 # Readings this fresh are live, and wait for no forecast.
 _LIVE_SECONDS = 3 * 3600
@@ -40,6 +39,8 @@ class Walk:
     least_number: int = 0
     # The wall time at which the clock should go on, even if nothing has changed.
     due: float | None = None
+    # Whether it stands still for a forecast.
+    awaits: bool = False
 
 
 def notice_periods(pages: GroupPages, periods: list[int], context: StepContext) -> None:
@@ -79,10 +80,13 @@ def walk(pages: GroupPages, context: StepContext, changed: bool) -> Paged[Walk]:
     impatient = context.wall_time - clock.stuck.since >= PATIENCE_SECONDS
     first, periods_left = True, context.most_periods
     while period := (yield from _next_usable(pages, context)):
-        yield from expected_load.need(period)
-        if not periods_left or (yield from _awaits_forecast(pages, period, context)):
-            done.due = context.wall_time + _RETRY_SECONDS * bool(periods_left)
+        if not periods_left:
+            done.due = context.wall_time
             return done
+        if (yield from _awaits_forecast(pages, period, context)):
+            done.awaits = True
+            return done
+        yield from expected_load.need(period)
         share = _share(pages, period, context)
         impatient = impatient and (not first or period == clock.stuck.through)
         waited = period <= clock.ripe and (share >= 0.5 or impatient or period <= clock.imported)
@@ -102,10 +106,9 @@ def walk(pages: GroupPages, context: StepContext, changed: bool) -> Paged[Walk]:
     wanted = watched or changed or clock.corrected < clock.settled
     if first and wanted and state.response.recent:
         # No new period, but the forecast, the limit or the last period itself may be new.
-        yield from expected_load.need(clock.settled)
-        if (yield from _awaits_forecast(pages, clock.settled, context)):
-            done.due = context.wall_time + _RETRY_SECONDS
-        else:
+        done.awaits = yield from _awaits_forecast(pages, clock.settled, context)
+        if not done.awaits:
+            yield from expected_load.need(clock.settled)
             _decide(pages, expected_load, clock.settled, expected_load.estimate(clock.settled), done)
     return done
 

@@ -51,7 +51,7 @@ class OfflineGroups:
         offer(groups, events, presences, others)
         for pages in groups.values():
             self._keep(pages)
-        self.waiting = {group for group, own in events.items() if own.clock_due or own.tidy_due}
+        self.waiting = {group for group, own in events.items() if own.clock_due or own.tidy_due or own.awaits}
         return events
 
     def read(self, group: str, reader: Callable[[GroupPages], Paged[T]]) -> T:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from forecasting.demand_response.triggers import Trigger
 from forecasting.groups.announcing import (
+    FORECAST_PATIENCE_SECONDS,
     announce_totals,
     awaits_meters,
     days_to_announce,
@@ -23,9 +24,6 @@ from forecasting.groups.tidying import tidy
 from forecasting.groups.totals import Total
 from forecasting.groups.trigger_log import log_triggers
 
-# A forecast that waits for its last meters looks this often whether any are still to come.
-_LOOK_SECONDS = 30.0
-
 
 @dataclass(slots=True)
 class GroupEvents:
@@ -35,6 +33,8 @@ class GroupEvents:
     # The wall times at which to step again with no change: for the clock, and to let go of old detail.
     clock_due: float | None = None
     tidy_due: float | None = None
+    # Whether to step again once nothing more is coming. Until then only a change can move it on.
+    awaits: bool = False
     # What went wrong after the totals were booked, if anything.
     failure: Exception | None = None
     # The chance of passing its limit on the worst day of its forecast, if that may have changed.
@@ -72,12 +72,15 @@ def step_group(pages: GroupPages, change: Change, context: StepContext) -> Paged
         events.failure = error
     events.totals = yield from announce_totals(pages, booked, walked.next_kwh, context)
 
-    events.clock_due = walked.due
-    if state.importing and not events.clock_due:
+    tidy_due = yield from tidy(pages, change, context)
+    events.tidy_due = None if context.more_coming else tidy_due
+    events.awaits = walked.awaits or bool(tidy_due and context.more_coming)
+    events.clock_due = context.wall_time + FORECAST_PATIENCE_SECONDS if walked.awaits else walked.due
+    if state.importing and not walked.due:
         # An import ends with a last step for each group that is due.
         events.clock_due = context.wall_time + PATIENCE_SECONDS
-    if state.unrevised:
-        later = yield from awaits_meters(pages, state.unrevised.through, context)
-        events.clock_due = min(events.clock_due or math.inf, context.wall_time + later * _LOOK_SECONDS)
-    events.tidy_due = yield from tidy(pages, change, context)
+    if waiting := state.unrevised:
+        later = yield from awaits_meters(pages, waiting.through, context)
+        due = waiting.since + FORECAST_PATIENCE_SECONDS if later else context.wall_time
+        events.clock_due, events.awaits = min(events.clock_due or math.inf, due), events.awaits or later
     return events

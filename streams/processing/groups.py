@@ -34,7 +34,7 @@ from streams.store.group_deltas import (
     trim_counted,
     write_cursors,
 )
-from streams.store.group_index import due_groups
+from streams.store.group_index import awaiting_groups, due_groups
 from streams.store.group_lanes import FLEET_LANE, LANES, in_lanes, lane_of
 from streams.store.group_pages import GroupKeys
 from streams.store.group_views import count_groups
@@ -144,7 +144,7 @@ class GroupProcessor:
             await read_fleet_time(store),
             await fleet_read_until(store),
         )
-        due, closing = in_lanes(await due_groups(store, began), lanes), await self._closing.any_wait()
+        due, closing = await due_groups(store, began), await self._closing.any_wait()
         seconds = max(_READ_SECONDS, self._step_seconds)
         read = await self._reader.read(counted, None if counted == ahead else ahead, seconds)
         if await self.losses.mend_breaks([cursors[lane] for lane in self.lanes]):
@@ -153,12 +153,14 @@ class GroupProcessor:
         fleet_time *= not read.more
         to_look_at, triage_due = await due_for_symptoms(store, fleet_time) if fleet_time else ([], 0)
         triages = 0 < triage_due <= time.time()
-        changes = {
-            group: Change() for group in in_lanes([*due[:_CROWD], *to_look_at, *[OVERALL] * triages], lanes)
-        }
-        changes |= await asyncio.to_thread(read.summed.by_group, lambda group: lane_of(group) in lanes)
+        changes = await asyncio.to_thread(read.summed.by_group, lambda group: lane_of(group) in lanes)
         closing = closing or (read.reached != counted and await self._closing.any_wait())
         forecasting = await self._closing.is_at_work(closing, any(own.issues for own in changes.values()))
+        if not (read.more or forecasting):
+            due += await awaiting_groups(store)
+        due = [group for group in in_lanes(dict.fromkeys(due), lanes) if group not in changes]
+        for group in in_lanes([*due[:_CROWD], *to_look_at, *[OVERALL] * triages], lanes):
+            changes[group] = changes.get(group) or Change()
 
         context = await self._context(read.more or forecasting, read_until)
         batch = _Batch(

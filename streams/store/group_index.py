@@ -28,6 +28,10 @@ async def due_groups(store: Store, wall_time: float) -> list[str]:
     return [group.decode() for own in due for group in own]
 
 
+async def awaiting_groups(store: Store) -> list[str]:
+    return [each.decode() for each in await store.one("ZRANGE", GroupKeys(store.prefix).awaiting, 0, -1)]
+
+
 async def waiting_groups(store: Store) -> list[str]:
     """Those whose clock is to go on, now or later."""
     return [each.decode() for each in await store.one("ZRANGE", GroupKeys(store.prefix).clock_due, 0, -1)]
@@ -77,6 +81,7 @@ def write_groups(
         (keys.at_risk, {group: chance * (chance >= LEAST_CHANCE) for group, chance in chances.items()}),
         (keys.clock_due, {group: own.clock_due for group, own in events.items()}),
         (keys.tidy_due, {group: own.tidy_due for group, own in events.items()}),
+        (keys.awaiting, {group: float(own.awaits) for group, own in events.items()}),
     ):
         commit.write_many("ZADD", key, [part for group, at in due.items() if at for part in (at, group)])
         commit.write_many("ZREM", key, [group for group, at in due.items() if not at])

@@ -80,6 +80,8 @@ class GroupKeys(KeyGroup):
         # Sorted sets of groups by wall time: whose clock waits, and whose old detail is to go.
         self.clock_due = self.key("clock-due")
         self.tidy_due = self.key("tidy-due")
+        # Sorted set of the groups that are due once no more deltas or forecasts are coming.
+        self.awaiting = self.key("awaiting")
         # Sorted sets of groups by the event time of their last trigger: all, and those where it is open.
         self.triggered = self.key("triggered")
         self.open_triggers = self.key("open-triggers")
