@@ -9,8 +9,9 @@ import numpy as np
 from forecasting.demand_response.reducible import reducible_load
 from forecasting.groups.changes import Terms
 from forecasting.groups.context import StepContext
-from forecasting.groups.deltas import Account, Booking, Entries, GroupDeltas, Membership
+from forecasting.groups.deltas import Account, Booking, Curves, Entries, GroupDeltas, Membership, NewLoad
 from forecasting.groups.offline import OfflineGroups
+from forecasting.groups.packing import pack_rows
 from forecasting.groups.pages import STATE
 from forecasting.groups.placement import OVERALL, Placement, Site, shares_of
 from forecasting.groups.records import Kind
@@ -50,7 +51,7 @@ def book_forecasts(entries, placement, meters, start, first=False):
     day, kept = day_at("UTC", start).day, 96 * (not first)
     energy = [each - USUAL_DWH * meters for each in dwh(meters, kept)] + dwh(meters, 144 - kept)
     counts = [0] * kept + [meters] * (144 - kept)
-    entries.bookings.append(Booking(Account.FORECAST, placement, start, 30, energy, counts, [], day, meters))
+    entries.forecasts.append(Curves(placement, day, start, 30, pack_rows(np.array([energy, counts])), meters))
     entries.sites.append((placement, day, Site(), meters))
 
 
@@ -130,8 +131,11 @@ def last_half_hour(transformers):
     for first in range(0, len(meters), READINGS_AN_ENTRY):
         deltas = GroupDeltas()
         some = meters[first : first + READINGS_AN_ENTRY]
-        for (placement, number), energy in zip(some, dwh(1, len(some)), strict=True):
-            deltas.book_interval(placement, LAST_HALF_HOUR, 30, energy * (1 + (not number % OVERLOADED)), 1)
+        loads = np.zeros((len(some), len(NewLoad)), np.int64)
+        loads[:, NewLoad.START], loads[:, NewLoad.MINUTES] = LAST_HALF_HOUR, 30
+        factors = [1 + (not number % OVERLOADED) for _, number in some]
+        loads[:, NewLoad.ENERGY_DWH] = np.multiply(dwh(1, len(some)), factors)
+        deltas.book_new([placement for placement, _ in some], loads)
         entries.append(DELTAS.encode(deltas.entries()))
     return entries
 

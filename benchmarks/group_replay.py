@@ -103,7 +103,7 @@ def overall_only(days):
     """The same deltas with every home in no group, which is quicker."""
     for all_deltas in days:
         for entries in all_deltas:
-            for each in (*entries.bookings, *entries.memberships):
+            for each in (*entries.bookings, *entries.forecasts, *entries.memberships):
                 each.placement = ""
             entries.reducibles = [("", *rest) for _, *rest in entries.reducibles]
     return days

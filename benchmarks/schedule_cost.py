@@ -13,7 +13,8 @@ import numpy as np
 
 from forecasting.groups.archive import KEPT_DAYS
 from forecasting.groups.changes import Change, Terms
-from forecasting.groups.deltas import Account, Booking, Entries, Membership
+from forecasting.groups.deltas import Account, Booking, Curves, Entries, Membership
+from forecasting.groups.packing import pack_rows
 from forecasting.groups.placement import Placement, Site
 from forecasting.groups.records import Kind
 from forecasting.meter.calendar import DAY_SECONDS, day_at
@@ -45,14 +46,12 @@ def day_of_feeder(placement, day, minutes, chance):
     is_new = np.arange(3 * slots) >= 2 * slots * bool(day)
     forecast = (dwh(chance, minutes, 3, 0.02) - dwh(chance, minutes, 3, 0) * ~is_new).tolist()
     tomorrow = day_at("UTC", start).day + 1
-    ahead = start + DAY_SECONDS, minutes, forecast, (METERS * is_new).tolist(), [], tomorrow, METERS
+    ahead = pack_rows(np.array([forecast, METERS * is_new]))
     return Entries(
-        [
-            Booking(Account.LOAD, placement, start, minutes, read, [METERS] * slots, [9000] * slots),
-            Booking(Account.FORECAST, placement, *ahead),
-        ],
+        [Booking(Account.LOAD, placement, start, minutes, read, [METERS] * slots, [9000] * slots)],
         [Membership(placement, 0, METERS)] * (not day),
         sites=[(placement, tomorrow, Site("GB-ENG", "airport"), METERS)],
+        forecasts=[Curves(placement, tomorrow, start + DAY_SECONDS, minutes, ahead, METERS)],
     )
 
 

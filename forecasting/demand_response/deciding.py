@@ -46,6 +46,11 @@ class _Window(NamedTuple):
     peak_kw: float
 
 
+def is_calm(response: Response, limit_kw: float, level: Level, highest_kw: float) -> bool:
+    """If so, `respond` would decide nothing. `highest_kw` is the highest peak that is expected."""
+    return highest_kw <= limit_kw and not response.open and response.judge(level).judged_kw <= limit_kw
+
+
 def respond(
     response: Response, limit_kw: float | None, level: Level, ahead: Ahead, least_number: int = 0
 ) -> list[Trigger]:

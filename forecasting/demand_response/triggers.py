@@ -91,7 +91,7 @@ class Response(msgspec.Struct, array_like=True, gc=False):
     def judge(self, level: Level) -> Level:
         """With its response. It is the last finished period, perhaps corrected, or one that is filling."""
         if self.recent and (last := self.recent[-1]).period == level.period:
-            return level._replace(response_kw=last.response_kw, held_kw=last.held_kw)
+            return Level(*level[:4], last.response_kw, last.held_kw)
         return self._followed(level)[1]
 
     def _followed(self, level: Level) -> tuple[Hold | None, Level]:

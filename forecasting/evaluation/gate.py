@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from forecasting.groups.deltas import Account, Booking, Entries
+from forecasting.groups.deltas import Booking, Entries
 from forecasting.groups.placement import Placement, placement_of
 from forecasting.meter.calendar import DAY_SECONDS, day_at, day_bounds
 from forecasting.schedules.timing import instant_on
@@ -34,15 +34,15 @@ class Gate(NamedTuple):
         until, newest = self.known_until(zone, day), self.newest_forecast(zone, day)
         come, to_come = [], []
         for each in entries.bookings:
-            if each.account == Account.FORECAST:
-                count = len(each.meters) * (each.day <= newest)
-            else:
-                count = max(0, (until - each.start) // (60 * each.minutes))
+            count = max(0, (until - each.start) // (60 * each.minutes))
             come += [_part(each, slice(0, count))] * (count > 0)
             to_come += [_part(each, slice(count, None))] * (count < len(each.meters))
-        sites = [each for each in entries.sites if each[1] <= newest]
-        later = Entries(to_come, [], sites=[each for each in entries.sites if each[1] > newest])
-        return replace(entries, bookings=come, sites=sites), later
+        now, later = replace(entries, bookings=come, sites=[], forecasts=[]), Entries(to_come, [])
+        for site in entries.sites:
+            (now if site[1] <= newest else later).sites.append(site)
+        for curves in entries.forecasts:
+            (now if curves.day <= newest else later).forecasts.append(curves)
+        return now, later
 
 
 def has_begun(gate: Gate, zone: str, read_day: int, day: int) -> bool:
@@ -60,6 +60,7 @@ def for_the_total(entries: Entries) -> Entries:
         [replace(each, placement=bare(each.placement)) for each in entries.bookings],
         [replace(each, placement=bare(each.placement)) for each in entries.memberships],
         sites=[(bare(placement), *rest) for placement, *rest in entries.sites],  # type: ignore[misc]
+        forecasts=[replace(each, placement=bare(each.placement)) for each in entries.forecasts],
     )
 
 

@@ -9,7 +9,7 @@ from forecasting.arrays import Floats, Ints
 from forecasting.evaluation.gate import Gate, has_begun
 from forecasting.groups.archive import SCHEDULE_DAYS
 from forecasting.groups.blocks import Row, in_intervals
-from forecasting.groups.changes import Changes, Terms
+from forecasting.groups.changes import Change, Changes, Terms
 from forecasting.groups.context import StepContext
 from forecasting.groups.deltas import Entries
 from forecasting.groups.forecasts import GroupForecast
@@ -85,8 +85,8 @@ class _Totals:
         for own in deltas.values():
             for entries in own:
                 changes.add(entries)
-        total = changes.by_group().get(OVERALL)
-        self._grid, self._blocks = grid, total.loads if total else {}
+        total = changes.by_group().get(OVERALL, Change())
+        self._grid, self._blocks = grid, {block: total.rows(block) for block in total.loads}
 
     def over(self, periods: range) -> Ints:
         a_block, nothing = self._grid.block_periods, np.zeros((len(Row), BLOCK_HALF_HOURS), np.int64)

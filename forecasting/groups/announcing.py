@@ -8,16 +8,16 @@ from forecasting.groups.booking import Booked
 from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
 from forecasting.groups.pages import GroupPages, Paged
-from forecasting.groups.records import Kind, Latest, Page, State, Wait
+from forecasting.groups.records import Kind, Latest, Page, State, Wait, loads_page
 from forecasting.groups.totals import Total, is_held_back, publish_total, total_at
 
 FORECAST_PATIENCE_SECONDS = 900.0
 
 
 def holds_back(state: State, booked: Booked, context: StepContext) -> bool:
-    return any(_is_imported_period(state, period, context) for period in booked.periods[:1]) or any(
-        _is_imported_day(state, day, context) for day in booked.days
-    )
+    if booked.periods and _is_imported_period(state, booked.periods[0], context):
+        return True
+    return bool(booked.days) and _is_imported_day(state, min(booked.days), context)
 
 
 def days_to_announce(state: State, booked: Booked, context: StepContext) -> set[int]:
@@ -58,20 +58,20 @@ def announce_totals(
     pages: GroupPages, booked: Booked, next_kwh: dict[int, list[float]], context: StepContext
 ) -> Paged[list[Total]]:
     state, clock = pages.state, pages.state.clock
-    changed = {*booked.periods} if booked.recounted is None else {*booked.periods, booked.recounted}
-    newest = max([*changed, state.latest.period if state.latest else 0])
+    changed = booked.periods if booked.recounted is None else [*booked.periods, booked.recounted]
+    before, seconds = state.latest.period if state.latest else 0, state.grid.seconds
+    newest = max([before, *changed])
 
-    wanted = {period for period in changed if not _is_imported_period(state, period, context)}
+    wanted = {period for period in changed if period * seconds >= context.importing_until}
     # A period that went out before its forecast had come goes out again, with its next hours.
-    corrected = {period for period, own in next_kwh.items() if own and period > clock.corrected}
+    corrected = [period for period, own in next_kwh.items() if own and period > clock.corrected]
     clock.corrected = max([clock.corrected, *corrected])
-    wanted |= corrected
+    wanted.update(corrected)
     if context.final:
         wanted.add(newest)
     if not changed and not wanted:
         return []
 
-    before = state.latest.period if state.latest else 0
     kept = yield from _still_kept(pages, {*wanted, before, newest})
     if before in kept and is_held_back(pages, before) and not _is_imported_period(state, before, context):
         # It goes out as it is once a later one has begun.
@@ -79,7 +79,6 @@ def announce_totals(
     totals = {period: total_at(pages, period) for period in {*wanted, newest} & kept}
     if total := totals.get(newest):
         state.latest = Latest(newest, total.energy_dwh, total.meters_reporting)
-    seconds = state.grid.seconds
     return [
         publish_total(
             pages, totals[period], next_kwh.get(period, []), context.least_revision(period * seconds)
@@ -92,9 +91,9 @@ def announce_totals(
 def _still_kept(pages: GroupPages, periods: set[int]) -> Paged[set[int]]:
     """Those whose block has not been summed into its month, nor lost to corruption."""
     a_block = pages.state.grid.block_periods
-    blocks = {period // a_block for period in periods} & set(pages.state.blocks)
-    yield from pages.need(Page(Kind.LOADS, block) for block in blocks)
-    readable = {block for block in blocks if pages.loaded[Page(Kind.LOADS, block)]}
+    blocks = {period // a_block for period in periods}.intersection(pages.state.blocks)
+    yield from pages.need(map(loads_page, blocks))
+    readable = {block for block in blocks if pages.loaded[loads_page(block)]}
     return {period for period in periods if period // a_block in readable}
 
 

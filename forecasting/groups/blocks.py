@@ -1,7 +1,6 @@
 """A block of loads: as it is summed, as it is stored, and in a group's own intervals."""
 
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,13 +28,8 @@ MAXIMA = slice(Row.LARGEST_FIRST_DWH, Row.LARGEST_SECOND_DWH + 1)
 _SHORT = Row.LARGEST_SECOND_DWH * BLOCK_HALF_HOURS
 
 
-class Read(NamedTuple):
-    """One period of some meters."""
-
-    energy_dwh: int
-    first_half: int
-    second_half: int
-    largest_dwh: int
+# One period of some meters: their dWh, how many have its first half and its second, and the largest reading.
+Read = tuple[int, int, int, int]
 
 
 def add_loads(first: Ints, second: Ints) -> Ints:
@@ -45,19 +39,31 @@ def add_loads(first: Ints, second: Ints) -> Ints:
     return total
 
 
-def add_column(values: list[int], index: int, column: list[int]) -> list[int]:
-    """Add one half-hour's rows to a stored block, in place if that has room for them."""
-    energy_dwh, first, second, largest_first, largest_second, tilt_dwh = column
-    if len(values) == _SHORT and (tilt_dwh or first != second or largest_first != largest_second):
-        values = unflattened(values).reshape(-1).tolist()
-    values[index] += energy_dwh
-    values[index + BLOCK_HALF_HOURS] += first
-    values[index + 2 * BLOCK_HALF_HOURS] += second
-    at = index + 3 * BLOCK_HALF_HOURS
-    values[at] = max(values[at], largest_first)
-    if len(values) > _SHORT:
-        values[at + BLOCK_HALF_HOURS] = max(values[at + BLOCK_HALF_HOURS], largest_second)
-        values[at + 2 * BLOCK_HALF_HOURS] += tilt_dwh
+def as_columns(rows: Ints) -> Ints:
+    """A change to a block has a column for each half-hour that it changes: its place, and then its rows."""
+    places = np.flatnonzero(rows.any(axis=0))
+    return np.vstack([places, rows[:, places]]).T
+
+
+def as_rows(columns: Ints) -> Ints:
+    rows = np.zeros((len(Row), BLOCK_HALF_HOURS), np.int64)
+    rows[:, columns[:, 0]] = columns[:, 1:].T
+    return rows
+
+
+def add_columns(values: list[int], columns: list[list[int]]) -> list[int]:
+    """Add them to a stored block, in place if that has room for them."""
+    for index, energy_dwh, first, second, largest_first, largest_second, tilt_dwh in columns:
+        if (tilt_dwh or first != second or largest_first != largest_second) and len(values) == _SHORT:
+            values = unflattened(values).reshape(-1).tolist()
+        values[index] += energy_dwh
+        values[index + BLOCK_HALF_HOURS] += first
+        values[index + 2 * BLOCK_HALF_HOURS] += second
+        if largest_first > values[at := index + 3 * BLOCK_HALF_HOURS]:
+            values[at] = largest_first
+        if len(values) > _SHORT:
+            values[at + BLOCK_HALF_HOURS] = max(values[at + BLOCK_HALF_HOURS], largest_second)
+            values[at + 2 * BLOCK_HALF_HOURS] += tilt_dwh
     return values
 
 
@@ -94,7 +100,7 @@ def read_at(values: list[int], index: int, minutes: int) -> Read:
     """One period of a stored block, as `in_intervals` has it. The clock asks too often to build arrays."""
     if minutes == 30:
         column = values[index::BLOCK_HALF_HOURS]
-        return Read(column[0], column[1], column[2], max(column[3:5]))
+        return column[0], column[1], column[2], column[3] if len(column) == 4 else max(column[3:5])
     half_hour, half = divmod(index, 2)
     column = values[half_hour::BLOCK_HALF_HOURS]
     energy_dwh, first, second, largest = column[:4]
@@ -103,4 +109,4 @@ def read_at(values: list[int], index: int, minutes: int) -> Read:
     earlier_dwh = (energy_dwh - column[Row.TILT_DWH]) // 2
     meters = second if half else first
     own_dwh = energy_dwh - earlier_dwh if half else earlier_dwh
-    return Read(own_dwh, meters, meters, column[Row.LARGEST_FIRST_DWH + half] // 2)
+    return own_dwh, meters, meters, column[Row.LARGEST_FIRST_DWH + half] // 2

@@ -1,6 +1,8 @@
 """Books a change into a group's pages, and says what that has moved."""
 
-from dataclasses import dataclass
+from bisect import bisect_left
+
+import msgspec
 
 from forecasting.demand_response.reducible import ReducibleLoad, shortlist
 from forecasting.groups.changes import Change
@@ -11,14 +13,13 @@ from forecasting.groups.forecasts import REACH_DAYS, book_issue
 from forecasting.groups.intervals import change_interval
 from forecasting.groups.months import fold, keep_months_in_zone
 from forecasting.groups.pages import GroupPages, Paged
-from forecasting.groups.records import Kind, Page, State, Timetable
+from forecasting.groups.records import Kind, Page, State, Timetable, loads_page
 from forecasting.groups.totals import book_loads, book_lone
 from forecasting.groups.trigger_log import REDUCIBLES, drop_candidates
 from forecasting.meter.calendar import DAY_SECONDS, day_at
 
 
-@dataclass(frozen=True, slots=True)
-class Booked:
+class Booked(msgspec.Struct, frozen=True, gc=False):
     # In order: the periods whose load has changed.
     periods: list[int]
     # The days whose forecasts may have changed.
@@ -34,17 +35,20 @@ class Booked:
 
 
 def book_change(pages: GroupPages, change: Change, context: StepContext) -> Paged[Booked]:
-    state, old_grid = pages.state, pages.state.grid
+    state = pages.state
+    zone, minutes = state.zone, state.minutes
     _take_terms(pages, change, context)
     _book_members(state, change)
-    periods = yield from _book_loads(pages, change, context)
-    days = yield from _book_issues(pages, change)
-    yield from book_children(pages, change, context)
+    periods = (yield from _book_loads(pages, change, context)) if change.loads or change.lone else []
+    days = (yield from _book_issues(pages, change)) if change.issues else set()
+    if change.child_loads or change.child_issues:
+        yield from book_children(pages, change, context)
     _book_dispatched(state, change)
-    yield from _book_reducibles(pages, change.reducibles)
-    restated = change.members or state.minutes != old_grid.minutes
+    if change.reducibles:
+        yield from _book_reducibles(pages, change.reducibles)
+    restated = change.members or state.minutes != minutes
     recounted = state.latest.period if restated and state.latest else None
-    return Booked(periods, days, state.grid != old_grid, recounted)
+    return Booked(periods, days, (state.zone, state.minutes) != (zone, minutes), recounted)
 
 
 def _take_terms(pages: GroupPages, change: Change, context: StepContext) -> None:
@@ -86,9 +90,11 @@ def _book_members(state: State, change: Change) -> None:
 
 def _book_loads(pages: GroupPages, change: Change, context: StepContext) -> Paged[list[int]]:
     state = pages.state
-    yield from fold(pages, {block: each for block, each in change.loads.items() if block < state.first_block})
-    blocks = sorted(block for block in change.loads if block >= state.first_block)
-    yield from pages.need(Page(Kind.LOADS, block) for block in blocks if block in state.blocks)
+    blocks = sorted(change.loads)
+    if summed := bisect_left(blocks, state.first_block):
+        yield from fold(pages, {block: change.rows(block) for block in blocks[:summed]})
+        del blocks[:summed]
+    yield from pages.need([loads_page(block) for block in blocks if block in state.blocks])
     periods = []
     for block in blocks:
         if moved := book_loads(pages, block, change.loads[block]):
@@ -127,8 +133,6 @@ def _book_dispatched(state: State, change: Change) -> None:
 
 
 def _book_reducibles(pages: GroupPages, news: list[tuple[str, ReducibleLoad | None]]) -> Paged[None]:
-    if not news:
-        return
     yield from pages.need([REDUCIBLES])
     merged = (pages.loaded[REDUCIBLES] or {}) | dict(news)
     pages.put(REDUCIBLES, shortlist({meter_id: own for meter_id, own in merged.items() if own}) or None)

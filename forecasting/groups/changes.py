@@ -1,9 +1,10 @@
 """Sums any group deltas, in any order, into one change for each group."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
+from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,11 @@ from forecasting.arrays import Ints
 from forecasting.demand_response.reducible import ReducibleLoad
 from forecasting.demand_response.settlement import Sums
 from forecasting.demand_response.whole import News
-from forecasting.groups.blocks import add_loads
-from forecasting.groups.booking_sums import ForecastSums, LoadSums
-from forecasting.groups.deltas import Account, Booking, Entries, NewLoads
+from forecasting.groups.blocks import as_rows
+from forecasting.groups.booking_sums import FORMS, Cells, ForecastSums, LoadSums
+from forecasting.groups.deltas import Account, Booking, Curves, Entries, NewLoads
 from forecasting.groups.periods import HALF_HOUR_SECONDS
-from forecasting.groups.placement import Placement, Site, placement_of, shares_of
+from forecasting.groups.placement import Site, placement_of, shares_of
 from forecasting.groups.records import Part
 from forecasting.groups.signals import Signals, add_signals
 
@@ -37,12 +38,12 @@ class Terms:
 
 @dataclass(slots=True)
 class Change:
-    # By block: (rows, half-hours) of each part.
+    # By block: the columns of each part.
     loads: dict[int, dict[Part, Ints]] = field(default_factory=dict)
     # By day: (3, half-hours) of each class, from `issue_start(day)`. And how many more meters have it.
     issues: dict[int, dict[str, Ints]] = field(default_factory=dict)
     issued: dict[int, int] = field(default_factory=dict)
-    sites: dict[int, Counter[Site]] = field(default_factory=dict)
+    sites: dict[int, dict[Site, int]] = field(default_factory=dict)
     # (class, since, change)
     members: list[tuple[str, int, int]] = field(default_factory=list)
     reducibles: list[tuple[str, ReducibleLoad | None]] = field(default_factory=list)
@@ -55,9 +56,13 @@ class Change:
     signals: Signals = field(default_factory=Signals)
     # (class, half-hour, the change in the meters that have only one of its quarters, and in their dWh)
     lone: list[tuple[str, int, int, int]] = field(default_factory=list)
-    # The parts of `loads` and `issues` that come from the groups below: (path, class, key, rows).
+    # The parts of `loads` and `issues` that come from the groups below: (path, class, block or day, array).
     child_loads: list[tuple[str, str, int, Ints]] = field(default_factory=list)
     child_issues: list[tuple[str, str, int, Ints]] = field(default_factory=list)
+
+    def rows(self, block: int) -> dict[Part, Ints]:
+        """(rows, half-hours) of each part."""
+        return {part: as_rows(columns) for part, columns in self.loads.get(block, {}).items()}
 
 
 class Changes:
@@ -79,16 +84,22 @@ class Changes:
         """About how large the commits of the changes so far will be, counted in load messages."""
         self._sum()
         of_closes = _SIZE_OF_FORECAST * len(self._forecasts.issued) + len(self._reducibles) // 2
-        return self._loads.half_hours + of_closes
+        return len(self._loads.cells) + of_closes
 
     @property
     def placements(self) -> int:
         """Of those that have loads."""
         self._sum()
-        return self._loads.placements
+        return len(self._loads.placements)
 
     def add(self, entries: Entries) -> None:
-        self._waiting += entries.bookings
+        for booking in entries.bookings:
+            if booking.account is Account.LOAD:
+                self._waiting.append(booking)
+            else:
+                self._forecasts.add(Curves.of(booking))
+        for curves in entries.forecasts:
+            self._forecasts.add(curves)
         self._new_loads += entries.new_loads
         self._waiting_loads += sum(len(each.placements) for each in entries.new_loads)
         if len(self._waiting) + self._waiting_loads >= _BOOKINGS_A_SUM:
@@ -104,8 +115,8 @@ class Changes:
             self.dispatches[dispatch_id].orders.append(order)
         for dispatch_id, version, sums in entries.settled:
             self.dispatches[dispatch_id].sums.setdefault(version, Sums()).add(sums)
-        for placement, day, site, count in entries.sites:
-            self._sites[placement, day, site] += count
+        for placement, day, site, meters in entries.sites:
+            self._sites[placement, day, site] += meters
         for placement, start, meters, energy_dwh in entries.lone:
             before = self._lone.get((placement, start), (0, 0))
             self._lone[placement, start] = before[0] + meters, before[1] + energy_dwh
@@ -115,74 +126,98 @@ class Changes:
         changes: dict[str, Change] = {}
 
         @cache
-        def change_of(group: str | None) -> Change | None:
-            return changes.setdefault(group, Change()) if group and wanted(group) else None
+        def change_of(group: str) -> Change | None:
+            return changes.setdefault(group, Change()) if wanted(group) else None
 
         @cache
-        def groups(placement: str) -> list[tuple[Change, str]]:
+        def groups(placement: str) -> list[Change]:
             found = []
-            for group, (name, _), parent in _slots_of(placement):
+            for group, _, parent in _counting(placement).slots:
                 if change := change_of(group):
                     change.parent = parent or change.parent
-                    found.append((change, name))
+                    found.append(change)
             return found
 
-        @cache
-        def above(placement: str) -> list[tuple[Change, str, str]]:
-            path, name, _ = placement_of(placement)
-            return [(change, path, name) for change in map(change_of, _groups_above(path)) if change]
-
-        for (slot, block), rows in _by_slot(self._loads.rows(), add_loads, change_of).items():
-            if change := change_of(slot.group):
-                parts, change.parent = change.loads.setdefault(block, {}), slot.parent or change.parent
-                parts[slot.part] = add_loads(parts[slot.part], rows) if slot.part in parts else rows
-        for (slot, day), rows in _by_slot(self._forecasts.rows(), np.add, change_of).items():
-            name = slot.part.meter_class
-            if change := change_of(slot.group):
+        self._share_loads(change_of)
+        for (placement, day), rows in self._forecasts.rows.items():
+            path, name, _, above = _counting(placement)
+            for change in groups(placement):
                 classes = change.issues.setdefault(day, {})
                 classes[name] = classes[name] + rows if name in classes else rows
-        for placement, block, rows in self._loads.rows():
-            for change, path, name in above(placement):
-                change.child_loads.append((path, name, block, rows))
-        for placement, day, rows in self._forecasts.rows():
-            for change, path, name in above(placement):
+                change.issued[day] = change.issued.get(day, 0) + self._forecasts.issued[placement, day]
+            for change in filter(None, map(change_of, above)):
                 change.child_issues.append((path, name, day, rows))
-        for (placement, day), count in self._forecasts.issued.items():
-            for change, _ in groups(placement):
-                change.issued[day] = change.issued.get(day, 0) + count
-        for placement, minutes, end in self._loads.newest():
-            for change, _ in groups(placement):
-                if end > change.signals.newest.get(minutes, 0):
-                    change.signals.newest[minutes] = end
         for (placement, start), lone in self._lone.items():
-            for change, name in groups(placement) if any(lone) else ():
-                change.lone.append((name, start // HALF_HOUR_SECONDS, *lone))
-        for (placement, day, site), count in self._sites.items():
-            for change, _ in groups(placement):
-                (change.sites.get(day) or change.sites.setdefault(day, Counter()))[site] += count
-        for (placement, since), count in self._members.items():
-            for change, name in groups(placement):
-                change.members.append((name, since, count))
+            for change in groups(placement) if any(lone) else ():
+                change.lone.append((_counting(placement).meter_class, start // HALF_HOUR_SECONDS, *lone))
+        for (placement, day, site), meters in self._sites.items():
+            for change in groups(placement):
+                sites = change.sites.setdefault(day, {})
+                sites[site] = sites.get(site, 0) + meters
+        for (placement, since), meters in self._members.items():
+            for change in groups(placement):
+                change.members.append((_counting(placement).meter_class, since, meters))
         for placement, meter_id, reducible in self._reducibles:
             news = meter_id, reducible
-            for change, _ in groups(placement):
+            for change in groups(placement):
                 change.reducibles.append(news)
         for placement, signals in self._signals.items():
-            for change, _ in groups(placement):
+            for change in groups(placement):
                 change.signals.add(signals)
         for (placement, span), watts in self._dispatched.items():
-            for change, _ in groups(placement):
+            for change in groups(placement):
                 change.dispatched.append((span, watts))
         return changes
+
+    def _share_loads(self, change_of: Callable[[str], Change | None]) -> None:
+        if not (countings := list(map(_counting, self._loads.placements))):
+            return
+        parts: defaultdict[tuple[str, Part], int] = defaultdict(count().__next__)
+        slots: defaultdict[_Slot, int] = defaultdict(count().__next__)
+        # Each placement's slots, one after another.
+        slot_numbers = list(map(slots.__getitem__, chain.from_iterable(each.slots for each in countings)))
+        part_numbers = []
+        for group, part, parent in slots:
+            if change := change_of(group):
+                change.parent = parent or change.parent
+            part_numbers.append(parts[group, part] if change else -1)
+        lengths = np.array([len(each.slots) for each in countings])
+
+        sums, newest = Cells(), np.zeros((len(parts), len(FORMS)), np.int64)
+        owners, half_hours, rows = self._loads.cells.summed()
+        for numbers in _in_rounds(np.array(part_numbers)[slot_numbers], lengths):
+            (cells,), (placements,) = (numbers[owners] >= 0).nonzero(), (numbers >= 0).nonzero()
+            sums.add(numbers[owners[cells]], half_hours[cells], rows.take(cells, axis=1))
+            np.maximum.at(newest, numbers[placements], self._loads.newest[placements])
+
+        targets = [(change, part) for group, part in parts if (change := change_of(group))]
+        for number, block, columns in sums.blocks():
+            change, part = targets[number]
+            change.loads.setdefault(block, {})[part] = columns
+        for (change, _), ends in zip(targets, newest.tolist(), strict=True):
+            known = change.signals.newest
+            for minutes, end in zip(FORMS, ends, strict=True):
+                if end and end > known.get(minutes, 0):
+                    known[minutes] = end
+        for number, block, columns in self._loads.cells.blocks():
+            path, name, _, above = countings[number]
+            child = path, name, block, columns
+            for change in filter(None, map(change_of, above)):
+                change.child_loads.append(child)
 
     def _sum(self) -> None:
         if self._new_loads:
             self._loads.add_new(self._new_loads)
-        waiting, self._waiting, self._new_loads, self._waiting_loads = self._waiting, [], [], 0
-        for sums, account in ((self._loads, Account.LOAD), (self._forecasts, Account.FORECAST)):
-            own = [each for each in waiting if each.account is account]
-            for first in range(0, len(own), 2 * _BOOKINGS_A_SUM):
-                sums.add(own[first : first + 2 * _BOOKINGS_A_SUM])
+        for first in range(0, len(self._waiting), 2 * _BOOKINGS_A_SUM):
+            self._loads.add(self._waiting[first : first + 2 * _BOOKINGS_A_SUM])
+        self._waiting, self._new_loads, self._waiting_loads = [], [], 0
+
+
+def _in_rounds(values: Ints, lengths: Ints) -> Iterator[Ints]:
+    """Of lists that lie one after another: the first value of each, then the second. -1 past a list's end."""
+    firsts = np.cumsum(lengths) - lengths
+    for place in range(lengths.max()):
+        yield np.where(place < lengths, values.take(firsts + place, mode="clip"), -1)
 
 
 class _Slot(NamedTuple):
@@ -193,26 +228,18 @@ class _Slot(NamedTuple):
     parent: str | None
 
 
-@lru_cache(maxsize=1 << 16)
-def _slots_of(placement: str) -> list[_Slot]:
-    name = placement_of(placement).meter_class
-    return [_Slot(group, Part(name, own), parent) for group, own, parent in shares_of(placement)]
+class _Counting(NamedTuple):
+    """Where a placement counts."""
+
+    path: str
+    meter_class: str
+    slots: list[_Slot]
+    # The groups that its path is below.
+    above: list[str]
 
 
 @lru_cache(maxsize=1 << 16)
-def _groups_above(path: str) -> list[str]:
-    return [parent for _, _, parent in shares_of(Placement(path).key) if parent]
-
-
-def _by_slot(
-    all_rows: Iterable[tuple[str, int, Ints]],
-    add: Callable[[Ints, Ints], Ints],
-    is_wanted: Callable[[str | None], object],
-) -> dict[tuple[_Slot, int], Ints]:
-    sums: dict[tuple[_Slot, int], Ints] = {}
-    for placement, number, rows in all_rows:
-        for slot in _slots_of(placement):
-            if is_wanted(slot.group):
-                before = sums.get(key := (slot, number))
-                sums[key] = rows if before is None else add(before, rows)
-    return sums
+def _counting(placement: str) -> _Counting:
+    path, name, _ = placement_of(placement)
+    slots = [_Slot(group, Part(name, own), parent) for group, own, parent in shares_of(placement)]
+    return _Counting(path, name, slots, [each.parent for each in slots if each.parent])

@@ -4,12 +4,12 @@ By block, and then by class and path, it has the meters that have reported and t
 sums of deltas, and go once the group's clock has passed them. Paths are cut to as many levels as fit.
 """
 
-from collections.abc import Iterator
+from functools import lru_cache
+from operator import add
 
 import numpy as np
 
 from forecasting.arrays import Ints
-from forecasting.groups.blocks import Row
 from forecasting.groups.booking_sums import issue_start
 from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
@@ -17,7 +17,7 @@ from forecasting.groups.missing import Absent
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.periods import BLOCK_HALF_HOURS
 from forecasting.groups.placement import OVERALL
-from forecasting.groups.records import ChildRows, Kind, Page
+from forecasting.groups.records import ChildRows, Kind, Page, State
 from forecasting.meter.calendar import DAY_SECONDS
 from forecasting.meter.reading import DWH_PER_KWH
 
@@ -27,24 +27,26 @@ _MOST = 200
 
 def book_children(pages: GroupPages, change: Change, context: StepContext) -> Paged[None]:
     state = pages.state
-    if state.child_pages is None or not (change.child_loads or change.child_issues):
+    if state.child_pages is None:
         return
     oldest = max(state.clock.settled // state.grid.block_periods, context.importing_until // DAY_SECONDS) - 1
-    sums: dict[Page, list[tuple[str, str, Ints]]] = {}
-    for page, path, name, rows in _by_page(change, state.child_levels):
-        if page.number >= oldest:
-            sums.setdefault(page, []).append((path, name, rows))
-    yield from pages.need(page for page in sums if page in state.child_pages)
-    for page, own in sums.items():
-        kept: ChildRows = pages.loaded.get(page) or {}
-        for path, name, rows in own:
-            _add(kept.setdefault(name, {}), path, rows.reshape(-1))
-        pages.put(page, kept)
+    heard = {block for _, _, block, _ in change.child_loads if block >= oldest}
+    forecasts = _forecasts_by_block(change, state.child_levels, oldest)
+    changed = [Page(Kind.CHILD_METERS, block) for block in heard]
+    changed += [Page(Kind.CHILD_FORECASTS, block) for block in forecasts]
+    yield from pages.need(page for page in changed if page in state.child_pages)
+    for page in changed:
+        pages.put(page, pages.loaded.get(page) or {})
+    _add_meters({block: pages.loaded[Page(Kind.CHILD_METERS, block)] for block in heard}, change, state)
+    for block, own in forecasts.items():
+        kept: ChildRows = pages.loaded[Page(Kind.CHILD_FORECASTS, block)]
+        for path, name, values in own:
+            _add(kept.setdefault(name, {}), path, values)
     for page in state.child_pages:
         if page.number < oldest:
             pages.put(page, None)
-    state.child_pages = sorted(page for page in {*state.child_pages, *sums} if page.number >= oldest)
-    if any(_is_full(pages.loaded[page]) for page in sums):
+    state.child_pages = sorted(page for page in {*state.child_pages, *changed} if page.number >= oldest)
+    if any(_is_full(pages.loaded[page]) for page in changed):
         yield from _cut_paths(pages, state.child_pages)
 
 
@@ -59,7 +61,7 @@ def _cut_paths(pages: GroupPages, every: list[Page]) -> Paged[None]:
             cut: ChildRows = {}
             for name, paths in (pages.loaded[page] or {}).items() if state.child_pages else ():
                 for path, values in paths.items():
-                    _add(cut.setdefault(name, {}), _cut(path, state.child_levels), np.array(values))
+                    _add(cut.setdefault(name, {}), _cut(path, state.child_levels), values)
             pages.put(page, cut or None)
 
 
@@ -67,33 +69,43 @@ def _is_full(rows: ChildRows) -> bool:
     return sum(map(len, rows.values())) > _MOST
 
 
-def _add(paths: dict[str, list[int]], path: str, values: Ints) -> None:
-    paths[path] = (values + paths.get(path, 0)).tolist()
+def _add(paths: dict[str, list[int]], path: str, values: list[int]) -> None:
+    paths[path] = list(map(add, paths[path], values)) if path in paths else values
 
 
+@lru_cache(maxsize=1 << 16)
 def _cut(path: str, levels: int | None) -> str:
     return "/".join(path.split("/")[:levels]) if levels else path
 
 
-def _by_page(change: Change, levels: int | None) -> Iterator[tuple[Page, str, str, Ints]]:
-    halves = slice(Row.FIRST_HALF, Row.SECOND_HALF + 1)
-    for (path, name, block), rows in _summed(change.child_loads, halves, levels).items():
-        yield Page(Kind.CHILD_METERS, block), path, name, rows
-    for (path, name, day), rows in _summed(change.child_issues, slice(2), levels).items():
-        blocks = rows.reshape(2, -1, BLOCK_HALF_HOURS)
-        for index in np.flatnonzero(blocks.any(axis=(0, 2))).tolist():
-            block = issue_start(day) // BLOCK_HALF_HOURS + index
-            yield Page(Kind.CHILD_FORECASTS, block), path, name, blocks[:, index]
+def _add_meters(blocks: dict[int, ChildRows], change: Change, state: State) -> None:
+    for path, name, block, columns in change.child_loads:
+        if block in blocks:
+            paths, path = blocks[block].setdefault(name, {}), _cut(path, state.child_levels)
+            counts = paths.get(path) or paths.setdefault(path, [0] * 2 * BLOCK_HALF_HOURS)
+            for index, _, first, second, _, _, _ in columns.tolist():
+                counts[index] += first
+                counts[index + BLOCK_HALF_HOURS] += second
 
 
-def _summed(
-    parts: list[tuple[str, str, int, Ints]], wanted: slice, levels: int | None
-) -> dict[tuple[str, str, int], Ints]:
+def _forecasts_by_block(
+    change: Change, levels: int | None, oldest: int
+) -> dict[int, list[tuple[str, str, list[int]]]]:
+    """The path, the class and the change of its values."""
     sums: dict[tuple[str, str, int], Ints] = {}
-    for path, name, number, rows in parts:
-        key = _cut(path, levels), name, number
-        sums[key] = sums[key] + rows[wanted] if key in sums else rows[wanted]
-    return sums
+    for path, name, day, rows in change.child_issues:
+        key = _cut(path, levels), name, day
+        sums[key] = sums[key] + rows if key in sums else rows
+    found: dict[int, list[tuple[str, str, list[int]]]] = {}
+    if sums:
+        blocks = np.array(list(sums.values()))[:, :2].reshape(len(sums), 2, -1, BLOCK_HALF_HOURS)
+        keys, (numbers, places) = list(sums), np.nonzero(blocks.any(axis=(1, 3)))
+        values = blocks[numbers, :, places].reshape(len(numbers), 2 * BLOCK_HALF_HOURS).tolist()
+        for number, place, own in zip(numbers.tolist(), places.tolist(), values, strict=True):
+            path, name, day = keys[number]
+            if (block := issue_start(day) // BLOCK_HALF_HOURS + place) >= oldest:
+                found.setdefault(block, []).append((path, name, own))
+    return found
 
 
 def child_pages(pages: GroupPages, period: int) -> list[Page]:

@@ -5,17 +5,18 @@ stopped filling. Until then it can start a trigger, but it teaches nothing and c
 the clock also waits for each day's forecasts, so that it decides as it would have live.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+from operator import add
 
-from forecasting.demand_response.deciding import Ahead, respond
+from forecasting.demand_response.deciding import Ahead, is_calm, respond
 from forecasting.demand_response.hold import Level
 from forecasting.demand_response.triggers import EXPECTED_HOURS, Trigger
 from forecasting.groups import nowcast
 from forecasting.groups.context import StepContext
 from forecasting.groups.expected import Estimate, ExpectedLoad
 from forecasting.groups.pages import GroupPages, Paged
-from forecasting.groups.records import Kind, Page, Wait
+from forecasting.groups.records import Kind, Page, Wait, loads_page
 from forecasting.meter.reading import DWH_PER_KWH
 
 # A period has stopped filling after this long with no change. One with few meters, or one that never
@@ -46,17 +47,17 @@ class Walk:
 def notice_periods(pages: GroupPages, periods: list[int], context: StepContext) -> None:
     """Call it with the periods that have changed, in order."""
     clock, grid = pages.state.clock, pages.state.grid
-    usable = (
-        period for period in reversed(periods) if period > clock.frontier and _share(pages, period, context)
-    )
-    clock.frontier = next(usable, clock.frontier)
+    for period in reversed(periods):
+        if period <= clock.frontier or _share(pages, period, context):
+            clock.frontier = max(clock.frontier, period)
+            break
     clock.settled = clock.settled or periods[0] - 1
     if periods[0] * grid.seconds < context.importing_until:
         imported = min(clock.frontier, context.importing_until // grid.seconds - 1)
         clock.imported = max(clock.imported, imported)
-    if unfinished := [period for period in periods if period > clock.settled]:
-        clock.filling.through = min(clock.filling.through, unfinished[0] - 1)
-        clock.ripe = min(clock.ripe, unfinished[0] - 1)
+    if periods[-1] > clock.settled:
+        unchanged = periods[bisect_right(periods, clock.settled)] - 1
+        clock.filling.through, clock.ripe = min(clock.filling.through, unchanged), min(clock.ripe, unchanged)
 
 
 def walk(pages: GroupPages, context: StepContext, changed: bool) -> Paged[Walk]:
@@ -79,15 +80,15 @@ def walk(pages: GroupPages, context: StepContext, changed: bool) -> Paged[Walk]:
 
     impatient = context.wall_time - clock.stuck.since >= PATIENCE_SECONDS
     first, periods_left = True, context.most_periods
-    while period := (yield from _next_usable(pages, context)):
+    while clock.settled < clock.frontier and (usable := (yield from _next_usable(pages, context))):
+        period, share = usable
         if not periods_left:
             done.due = context.wall_time
             return done
-        if (yield from _awaits_forecast(pages, period, context)):
+        if context.more_coming and (yield from _awaits_forecast(pages, period, context)):
             done.awaits = True
             return done
         yield from expected_load.need(period)
-        share = _share(pages, period, context)
         impatient = impatient and (not first or period == clock.stuck.through)
         waited = period <= clock.ripe and (share >= 0.5 or impatient or period <= clock.imported)
         # A 30-minute meter's reading for a first quarter comes only after the second.
@@ -97,7 +98,7 @@ def walk(pages: GroupPages, context: StepContext, changed: bool) -> Paged[Walk]:
                 clock.stuck = Wait(context.wall_time, period)
             if passed:
                 done.due = context.wall_time + QUIET_SECONDS
-            _decide(pages, expected_load, period, expected_load.estimate(period), done)
+            _decide(pages, expected_load, period, expected_load.estimate(), done)
             return done
         _finish(pages, expected_load, period, share >= 1, done)
         first, periods_left = False, periods_left - 1
@@ -106,33 +107,33 @@ def walk(pages: GroupPages, context: StepContext, changed: bool) -> Paged[Walk]:
     wanted = watched or changed or clock.corrected < clock.settled
     if first and wanted and state.response.recent:
         # No new period, but the forecast, the limit or the last period itself may be new.
-        done.awaits = yield from _awaits_forecast(pages, clock.settled, context)
+        done.awaits = context.more_coming and (yield from _awaits_forecast(pages, clock.settled, context))
         if not done.awaits:
             yield from expected_load.need(clock.settled)
-            _decide(pages, expected_load, clock.settled, expected_load.estimate(clock.settled), done)
+            _decide(pages, expected_load, clock.settled, expected_load.estimate(), done)
     return done
 
 
-def _next_usable(pages: GroupPages, context: StepContext) -> Paged[int]:
-    """The first period to go by after those that are finished, or 0."""
+def _next_usable(pages: GroupPages, context: StepContext) -> Paged[tuple[int, float] | None]:
+    """The first period to go by after those that are finished, and its share."""
     clock, blocks, grid = pages.state.clock, pages.state.blocks, pages.state.grid
     for block in blocks[bisect_left(blocks, clock.settled // grid.block_periods) :]:
         stop = min((block + 1) * grid.block_periods, clock.frontier + 1)
         if periods := range(max(block * grid.block_periods, clock.settled + 1), stop):
-            yield from pages.need([Page(Kind.LOADS, block)])
+            yield from pages.need([loads_page(block)])
             for period in periods:
-                if _share(pages, period, context):
-                    return period
-    return 0
+                if share := _share(pages, period, context):
+                    return period, share
+    return None
 
 
 def _share(pages: GroupPages, period: int, context: StepContext) -> float:
     """The share of the meters that have reported, or 0 if they are too few to go by."""
-    state, grid = pages.state, pages.state.grid
-    energy_dwh = halves = 0
-    for _, read in pages.read(period):
-        energy_dwh += read.energy_dwh
-        halves += read.first_half + read.second_half
+    state, energy_dwh, halves = pages.state, 0, 0
+    for _, (own_dwh, first, second, _) in pages.read(period):
+        energy_dwh += own_dwh
+        halves += first + second
+    grid = state.grid
     members = max(1, state.meters(period * grid.seconds))
     if halves >= 2 * members:
         return 1.0
@@ -142,7 +143,7 @@ def _share(pages: GroupPages, period: int, context: StepContext) -> float:
         return share
     # A few meters whose clocks run ahead must not take the group with them.
     ahead = period % grid.block_periods and period > state.clock.frontier + 1
-    stray = ahead and not any(read.first_half for _, read in pages.read(period - 1))
+    stray = ahead and not any(first for _, (_, first, _, _) in pages.read(period - 1))
     if stray or period * grid.seconds > context.wall_time:
         return 0.0
     over = state.limit_kw and energy_dwh * grid.kw_per_kwh > state.limit_kw * DWH_PER_KWH
@@ -151,7 +152,7 @@ def _share(pages: GroupPages, period: int, context: StepContext) -> float:
 
 def _awaits_forecast(pages: GroupPages, period: int, context: StepContext) -> Paged[bool]:
     state, grid = pages.state, pages.state.grid
-    if not context.more_coming or context.wall_time - period * grid.seconds < _LIVE_SECONDS:
+    if context.wall_time - period * grid.seconds < _LIVE_SECONDS:
         return False
     day = grid.day_of(period + 1)
     yield from pages.need([Page(Kind.ISSUE, day)] if day in state.issues else [])
@@ -164,7 +165,7 @@ def _awaits_forecast(pages: GroupPages, period: int, context: StepContext) -> Pa
 
 def _finish(pages: GroupPages, expected_load: ExpectedLoad, period: int, whole: bool, done: Walk) -> None:
     state, clock = pages.state, pages.state.clock
-    estimate = expected_load.estimate(period)
+    estimate = expected_load.estimate()
     if (error_kwh := _error_kwh(pages, period, estimate)) is not None:
         nowcast.learn(state.nowcast, period, error_kwh)
     allowed_kwh = _LARGEST_GROWTH * clock.largest_kwh or estimate.largest_kwh
@@ -175,31 +176,38 @@ def _finish(pages: GroupPages, expected_load: ExpectedLoad, period: int, whole: 
             share += (min(1.0, seen.largest_kwh / kwh) - share) * (_SHARE_PACE if share else 1)
         clock.usual[name] = share, kwh
     clock.settled, clock.whole = period, whole
-    state.response.finish(_level(period, estimate, state.grid.kw_per_kwh))
-    _decide(pages, expected_load, period, estimate, done)
+    state.response.finish(level := _level(period, estimate, 60 // state.minutes))
+    _decide(pages, expected_load, period, estimate, done, level)
 
 
 def _decide(
-    pages: GroupPages, expected_load: ExpectedLoad, period: int, estimate: Estimate, done: Walk
+    pages: GroupPages,
+    expected_load: ExpectedLoad,
+    period: int,
+    estimate: Estimate,
+    done: Walk,
+    level: Level | None = None,
 ) -> None:
-    state, an_hour = pages.state, pages.state.grid.kw_per_kwh
+    state = pages.state
     if period < state.clock.imported:
         return
+    response, limit_kw, an_hour = state.response, state.limit_kw, 60 // state.minutes
     error_kwh = _error_kwh(pages, period, estimate) if period > state.nowcast.period else None
     next_periods = nowcast.NEXT_HOURS * an_hour
-    ahead_kwh = expected_load.after(period, EXPECTED_HOURS * an_hour if state.limit_kw else next_periods)
-    forecast_kw = [an_hour * kwh for kwh in ahead_kwh[:next_periods]]
-    floor_kwh = -float("inf") if min([estimate.kwh, *ahead_kwh]) < 0 else 0.0
-    for index, correction in enumerate(
-        nowcast.corrections_kwh(state.nowcast, period, next_periods, error_kwh)[: len(ahead_kwh)]
-    ):
-        ahead_kwh[index] = max(floor_kwh, ahead_kwh[index] + correction)
-    done.next_kwh[period] = [round(kwh, 4) for kwh in ahead_kwh[:next_periods]]
-    if state.limit_kw or state.response.open:
-        headroom_kwh = expected_load.headroom_after(period)
-        expected_kw = [an_hour * (kwh + more) for kwh, more in zip(ahead_kwh, headroom_kwh, strict=False)]
-        level, ahead = _level(period, estimate, an_hour), Ahead(expected_kw, forecast_kw)
-        done.triggers += respond(state.response, state.limit_kw, level, ahead, done.least_number)
+    ahead_kwh = expected_load.after(EXPECTED_HOURS * an_hour if limit_kw else next_periods)
+    forecast_kwh = ahead_kwh[:next_periods]
+    corrections = nowcast.corrections_kwh(state.nowcast, period, len(forecast_kwh), error_kwh)
+    next_kwh = list(map(add, forecast_kwh, corrections))
+    if next_kwh and min(next_kwh) < 0 <= min(estimate.kwh, *ahead_kwh):
+        next_kwh = [max(0.0, kwh) for kwh in next_kwh]
+    done.next_kwh[period] = ahead_kwh[:next_periods] = next_kwh
+    if limit_kw or response.open:
+        headroom_kwh = expected_load.headroom_after(len(ahead_kwh))
+        expected_kwh = list(map(add, ahead_kwh, headroom_kwh))
+        level = level or _level(period, estimate, an_hour)
+        if not (limit_kw and is_calm(response, limit_kw, level, an_hour * max(expected_kwh, default=0))):
+            ahead = Ahead([an_hour * kwh for kwh in expected_kwh], [an_hour * kwh for kwh in forecast_kwh])
+            done.triggers += respond(response, limit_kw, level, ahead, done.least_number)
 
 
 def _error_kwh(pages: GroupPages, period: int, estimate: Estimate) -> float | None:

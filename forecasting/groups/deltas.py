@@ -15,6 +15,7 @@ from forecasting.arrays import Ints
 from forecasting.demand_response.dispatch import Dispatch, Order
 from forecasting.demand_response.reducible import ReducibleLoad
 from forecasting.demand_response.settlement import Sums
+from forecasting.groups.packing import pack_rows
 from forecasting.groups.placement import Site, Stays, placed_at
 from forecasting.meter.day import IS_COUNTED, Day
 
@@ -37,9 +38,27 @@ class Booking(msgspec.Struct, array_like=True, gc=False):
     meters: list[int]
     # Of loads: the most that one meter has added to each interval. Empty if none has added any.
     largest_dwh: list[int] = []
-    # Of forecasts: the day whose forecast makes the change, and how many more meters have one for it.
+    # Of forecasts, which format 1 has in place of `Curves`.
     day: int = 0
     issued: int = 0
+
+
+class Curves(msgspec.Struct, array_like=True, gc=False):
+    """What some meters' forecasts for a day change."""
+
+    placement: str
+    day: int
+    start: int
+    minutes: int
+    # (2, intervals), packed: the energy in dWh, and the number of meters behind it.
+    rows: bytes
+    # How many more meters have a forecast for that day.
+    issued: int
+
+    @classmethod
+    def of(cls, booking: Booking) -> "Curves":
+        rows = pack_rows(np.array([booking.energy_dwh, booking.meters], np.int64))
+        return cls(booking.placement, booking.day, booking.start, booking.minutes, rows, booking.issued)
 
 
 class Membership(msgspec.Struct, array_like=True, gc=False):
@@ -90,13 +109,14 @@ class Entries(msgspec.Struct, array_like=True):
     lone: list[tuple[str, int, int, int]] = []
     # In place of their bookings. Few of one shard's meters share a placement, so summing would gain little.
     new_loads: list[NewLoads] = []
+    forecasts: list[Curves] = []
 
     def __bool__(self) -> bool:
         return any(msgspec.structs.astuple(self))
 
 
 class _ForecastSums:
-    """Of curves that start together. An old forecast and its successor make one booking."""
+    """Of curves that start together, such as an old forecast and its successor."""
 
     __slots__ = ("counts", "energy_dwh", "issued")
 
@@ -115,14 +135,12 @@ class _ForecastSums:
         self.energy_dwh = longer
         self.counts[len(mean_dwh)] = self.counts.get(len(mean_dwh), 0) + sign
 
-    def booking(self, placement: str, start: int, minutes: int, day: int) -> Booking:
-        meters: list[int] = []
-        count = sum(self.counts.values())
-        for length, ending in sorted(self.counts.items()):
-            meters += [count] * (length - len(meters))
-            count -= ending
-        energy_dwh = self.energy_dwh.tolist()
-        return Booking(Account.FORECAST, placement, start, minutes, energy_dwh, meters, [], day, self.issued)
+    def rows(self) -> Ints:
+        rows, count = np.empty((2, len(self.energy_dwh)), np.int64), 0
+        rows[0] = self.energy_dwh
+        for length in sorted(self.counts, reverse=True):
+            rows[1, :length] = count = count + self.counts[length]
+        return rows
 
 
 class GroupDeltas:
@@ -269,13 +287,14 @@ class GroupDeltas:
         self._memberships[placement, since] = self._memberships.get((placement, since), 0) + change
 
     def entries(self) -> Entries:
-        forecasts = (sums.booking(*key) for key, sums in self._forecasts.items())
+        forecasts = [
+            Curves(placement, day, start, minutes, pack_rows(rows), sums.issued)
+            for (placement, start, minutes, day), sums in self._forecasts.items()
+            for rows in [sums.rows()]
+            if sums.issued or rows.any()
+        ]
         return Entries(
-            [
-                booking
-                for booking in (*self._bookings.values(), *forecasts)
-                if any(booking.meters) or any(booking.energy_dwh) or booking.issued
-            ],
+            [each for each in self._bookings.values() if any(each.meters) or any(each.energy_dwh)],
             [Membership(*key, change) for key, change in self._memberships.items() if change],
             [(*key, reducible) for key, reducible in self._reducibles.items()],
             zeros=[(*key, change) for key, change in self._zeros.items() if change],
@@ -286,4 +305,5 @@ class GroupDeltas:
             sites=[(*key, count) for key, count in self._sites.items()],
             lone=[(*key, *change) for key, change in self._lone.items() if any(change)],
             new_loads=self._new_loads,
+            forecasts=forecasts,
         )

@@ -5,7 +5,6 @@ The deltas say what each day's forecasts changed, so that sum does not depend on
 
 import zlib
 from bisect import insort
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -17,6 +16,7 @@ from forecasting.groups.blocks import Row
 from forecasting.groups.booking_sums import issue_start
 from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
+from forecasting.groups.packing import pack_rows
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.periods import HALF_HOUR_SECONDS, Grid, quarters_of
 from forecasting.groups.placement import GONE
@@ -57,20 +57,30 @@ def book_issue(pages: GroupPages, day: int, change: Change) -> None:
         pages.loaded[page] = None
     old: Issue = pages.loaded[page] or Issue(start, {})
     kept = pages.issue(day)
-    classes = {name: rows.copy() for name, rows in change.issues[day].items()}
-    for name, rows in kept.items():
-        whole = classes.setdefault(name, np.zeros_like(next(iter(classes.values()))))
-        whole[:, old.first_half_hour - start :][:, : rows.shape[1]] += rows
-    used = np.flatnonzero(np.concatenate(list(classes.values())).any(axis=0))
+    new = change.issues[day]
+    names = list(new | kept)
+    sums = np.zeros((len(names), *next(iter(new.values())).shape), np.int64)
+    for name, whole in zip(names, sums, strict=True):
+        if name in new:
+            whole[:] = new[name]
+        if (rows := kept.get(name)) is not None:
+            whole[: len(rows), old.first_half_hour - start :][:, : rows.shape[1]] += rows
+    nonzero = sums != 0
+    (used,) = np.logical_or.reduce(nonzero, axis=(0, 1)).nonzero()
     first, stop = (int(used[0]), int(used[-1]) + 1) if len(used) else (0, 0)
     kept.clear()
-    kept.update({name: rows[:, first:stop] for name, rows in classes.items() if rows.any()})
-    flattened = {name: rows[:2].reshape(-1).tolist() for name, rows in kept.items()}
-    tilts = {name: rows[2].tolist() for name, rows in kept.items() if rows[2].any()}
-    sites = (Counter(dict(old.sites)) + change.sites.get(day, Counter())).items()
-    commonest = sorted(sites, key=lambda each: (-each[1], repr(each[0])))[:_MOST_SITES]
-    meters = old.meters + change.issued[day]
-    pages.put(page, Issue(start + first, flattened, meters, old.published, tilts, commonest))
+    filled = np.logical_or.reduce(nonzero, axis=2).tolist()
+    for name, whole, (energy, counts, tilts) in zip(names, sums, filled, strict=True):
+        if energy or counts or tilts:
+            kept[name] = whole[: 2 + tilts, first:stop]
+    packed: dict[str, bytes | list[int]] = {name: pack_rows(rows) for name, rows in kept.items()}
+    sites = dict(old.sites)
+    for site, count in change.sites.get(day, {}).items():
+        sites[site] = sites.get(site, 0) + count
+    commonest = [each for each in sites.items() if each[1] > 0]
+    if len(commonest) > 1:
+        commonest = sorted(commonest, key=lambda each: (-each[1], repr(each[0])))[:_MOST_SITES]
+    pages.put(page, Issue(start + first, packed, old.meters + change.issued[day], old.published, commonest))
 
 
 def issue_pages(pages: GroupPages, first_day: int, last_day: int) -> list[Page]:
@@ -94,7 +104,7 @@ def forecast_sums(pages: GroupPages, day: int, periods: range, gone: bool = Fals
             if first < stop and gone == (name != key):
                 if name not in sums:
                     sums[name] = np.zeros((3, len(half_hours)), np.int64)
-                sums[name][:, first:stop] += rows[:, first - offset : stop - offset]
+                sums[name][: len(rows), first:stop] += rows[:, first - offset : stop - offset]
     if split == 1:
         return {name: rows[:2] for name, rows in sums.items()}
     wanted = slice(periods.start % 2, periods.start % 2 + len(periods))

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import msgspec
+
 # The reporting meters' departure from the forecast is passed on to the missing ones by n / (n + this).
 _DOUBT_METERS = 1.0
 # A meter with this share of its class is told apart from the rest.
@@ -11,7 +13,7 @@ _DOMINANT_SHARE = 0.25
 _LARGEST_SIZE = 2.0
 
 
-class Seen(NamedTuple):
+class Seen(msgspec.Struct, frozen=True, gc=False):
     kwh: float
     # A 15-minute meter with one of its two readings is half a meter.
     meters: float

@@ -5,6 +5,7 @@ predictions to go further. Errors are divided by their running size, so one lear
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -38,10 +39,11 @@ def learn(nowcast: Nowcast, period: int, error_kwh: float) -> None:
     pace = max(_SIZE_PACE, 1 / nowcast.seen)
     nowcast.size_kwh = size = math.sqrt((1 - pace) * nowcast.size_kwh**2 + pace * error_kwh**2)
     if size > 1e-6 and period == nowcast.period + 1:
-        model = _model(nowcast.weights)
-        model.learn_one(dict(enumerate(_bounded(each / size) for each in inputs)), _bounded(error_kwh / size))
+        model = model_maker()(nowcast.weights)
+        last, fast, slow, error = [_bounded(each / size) for each in (*inputs, error_kwh)]
+        model.learn_one({0: last, 1: fast, 2: slow}, error)
         weights = model.weights
-        nowcast.weights = tuple(weights[index] for index in range(len(inputs)))
+        nowcast.weights = weights[0], weights[1], weights[2]
     nowcast.period, nowcast.inputs_kwh = period, _after(inputs, error_kwh)
 
 
@@ -52,11 +54,11 @@ def corrections_kwh(nowcast: Nowcast, period: int, count: int, error_kwh: float 
     else:
         inputs = _after(_inputs_for(nowcast, period), error_kwh)
     # River's own prediction is this sum, at many times the cost.
-    (last, fast, slow), damping = nowcast.weights, max(1.0, sum(nowcast.weights) / _LARGEST_GAIN)
-    corrections = []
+    (of_last, of_fast, of_slow), damping = nowcast.weights, max(1.0, sum(nowcast.weights) / _LARGEST_GAIN)
+    (last, fast, slow), (_, fast_pace, slow_pace), corrections = inputs, _PACES, []
     for _ in range(count):
-        corrections.append(predicted := (last * inputs[0] + fast * inputs[1] + slow * inputs[2]) / damping)
-        inputs = _after(inputs, predicted)
+        corrections.append(last := (of_last * last + of_fast * fast + of_slow * slow) / damping)
+        fast, slow = fast + fast_pace * (last - fast), slow + slow_pace * (last - slow)
     return corrections
 
 
@@ -74,17 +76,11 @@ def _after(inputs: tuple[float, ...], error_kwh: float) -> tuple[float, ...]:
 
 
 def _bounded(value: float) -> float:
-    return max(-_LARGEST_ERROR, min(_LARGEST_ERROR, value))
-
-
-def _model(weights: tuple[float, ...]) -> Any:
-    """River keeps nothing between calls: it takes the stored weights as its initial ones."""
-    regression, optimizer, loss, initializer = _river()
-    return regression(optimizer(_LEARNING_RATE), loss(), intercept_lr=0, initializer=initializer(weights))
+    return value if abs(value) <= _LARGEST_ERROR else math.copysign(_LARGEST_ERROR, value)
 
 
 @cache
-def _river() -> tuple[Any, Any, Any, Any]:
+def model_maker() -> Callable[[tuple[float, ...]], Any]:
     """Importing River takes a second or more, which only a process that corrects groups should pay."""
     from river import linear_model, optim
 
@@ -95,4 +91,8 @@ def _river() -> tuple[Any, Any, Any, Any]:
         def __call__(self, shape: int = 1) -> float:
             return next(self.weights)
 
-    return linear_model.LinearRegression, optim.SGD, optim.losses.Squared, Stored
+    # River keeps nothing between calls: it takes the stored weights as its initial ones.
+    optimizer, loss, never = optim.SGD(_LEARNING_RATE), optim.losses.Squared(), optim.schedulers.Constant(0)
+    return lambda weights: linear_model.LinearRegression(
+        optimizer, loss, intercept_lr=never, initializer=Stored(weights)
+    )

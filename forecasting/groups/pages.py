@@ -9,7 +9,8 @@ import numpy as np
 
 from forecasting.arrays import Ints
 from forecasting.groups.blocks import Read, read_at, unflattened
-from forecasting.groups.records import Issue, Kind, Loads, Page, Part, State
+from forecasting.groups.packing import unpack_rows
+from forecasting.groups.records import Issue, Kind, Loads, Page, Part, State, loads_page
 
 T = TypeVar("T")
 # Before it is resumed, each page that it yielded must be in `GroupPages.loaded`: as None if it is not stored.
@@ -34,15 +35,19 @@ class GroupPages:
         state: State = self.loaded[STATE]
         return state
 
-    def need(self, pages: Iterable[Page]) -> Paged[None]:
-        if missing := [page for page in pages if page not in self.loaded]:
-            yield list(dict.fromkeys(missing))
+    def need(self, pages: Iterable[Page]) -> Iterable[list[Page]]:
+        """What to yield from before they are used. Most often that is nothing."""
+        missing = []
+        for page in pages:
+            if page not in self.loaded and page not in missing:
+                missing.append(page)
+        return [missing] if missing else ()
 
     def load_pages(self, periods: range) -> list[Page]:
         state = self.state
         a_block = 1440 // state.minutes
         blocks = range(periods.start // a_block, (periods.stop - 1) // a_block + 1)
-        return [Page(Kind.LOADS, block) for block in blocks if block in state.blocks]
+        return [loads_page(block) for block in blocks if block in state.blocks]
 
     def put(self, page: Page, value: Any) -> None:
         self.loaded[page] = value
@@ -53,7 +58,7 @@ class GroupPages:
         key = period, minutes = period, self.state.minutes
         if (found := self._read.get(key)) is None:
             block, index = divmod(period, 1440 // minutes)
-            if not (stored := self.loaded.get(Page(Kind.LOADS, block))):
+            if not (stored := self.loaded.get(loads_page(block))):
                 return []
             found = self._read[key] = [
                 (part[0], read_at(rows, index, minutes)) for part, rows in stored.parts
@@ -75,11 +80,11 @@ class GroupPages:
         return self._loads[block]
 
     def issue(self, day: int) -> dict[str, Ints]:
-        """(3, half-hours) of each class, from the issue's first: energy, quarter-hours of meters, tilt."""
+        """Each class's rows as the issue has them, to be added to wider ones."""
         if day not in self._issues:
             stored: Issue = self.loaded[Page(Kind.ISSUE, day)] or Issue(0, {})
             self._issues[day] = {
-                name: np.array(rows + stored.tilts.get(name, [0] * (len(rows) // 2)), np.int64).reshape(3, -1)
-                for name, rows in stored.classes.items()
+                name: unpack_rows(own) if isinstance(own, bytes) else np.array(own, np.int64).reshape(2, -1)
+                for name, own in stored.classes.items()
             }
         return self._issues[day]

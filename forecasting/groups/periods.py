@@ -6,8 +6,9 @@ Every group stores half-hours, each with its tilt: what its second quarter has m
 group can change its interval at any time, and one with no 15-minute meter stores nothing for that.
 """
 
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Final, NamedTuple
+from typing import Final
 
 import numpy as np
 
@@ -20,25 +21,19 @@ BLOCK_HALF_HOURS: Final = 48
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 
 
-class Grid(NamedTuple):
+@dataclass(slots=True, unsafe_hash=True)
+class Grid:
     zone: str
     minutes: int = 30
+    # These follow from the minutes.
+    seconds: int = field(init=False)
+    per_half_hour: int = field(init=False)
+    block_periods: int = field(init=False)
+    kw_per_kwh: int = field(init=False)
 
-    @property
-    def seconds(self) -> int:
-        return 60 * self.minutes
-
-    @property
-    def per_half_hour(self) -> int:
-        return 30 // self.minutes
-
-    @property
-    def block_periods(self) -> int:
-        return 1440 // self.minutes
-
-    @property
-    def kw_per_kwh(self) -> int:
-        return 60 // self.minutes
+    def __post_init__(self) -> None:
+        self.seconds, self.per_half_hour = 60 * self.minutes, 30 // self.minutes
+        self.block_periods, self.kw_per_kwh = 1440 // self.minutes, 60 // self.minutes
 
     def day_of(self, period: int) -> int:
         """The local day in which the period ends."""

@@ -32,7 +32,7 @@ def present_load(pages: GroupPages) -> Paged[Present | None]:
         # Most of the time it is, and the forecasts need not be read.
         return Present(period, total.kwh * an_hour, whole, total.meters, max(0.0, recent[-1].response_kw))
     yield from expected.need(period)
-    estimate = expected.estimate(period)
+    estimate = expected.estimate()
     kw, forecast_kw = an_hour * estimate.kwh, estimate.forecast_kwh and an_hour * estimate.forecast_kwh
     level = state.response.judge(Level(period, kw, kw, forecast_kw))
     return Present(period, kw, whole, total.meters_reporting, max(0.0, level.response_kw))

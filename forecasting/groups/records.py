@@ -48,6 +48,11 @@ class Page(NamedTuple):
     number: int = 0
 
 
+@lru_cache(maxsize=1024)
+def loads_page(block: int) -> Page:
+    return Page(Kind.LOADS, block)
+
+
 class Part(NamedTuple):
     """A group's meters of one class: those whose path is exactly the group's, or all the others."""
 
@@ -84,14 +89,13 @@ class Issue(msgspec.Struct, array_like=True, gc=False):
     """What the meters' forecasts for one day have changed in the group's forecast."""
 
     first_half_hour: int
-    # By class: the energy in dWh and the quarter-hours of meters behind it, (2, half-hours) flattened.
-    classes: dict[str, list[int]]
+    # By class, packed: the energy in dWh, the quarter-hours of meters behind it, and any tilt in dWh.
+    # Format 1 has a list of the first two rows.
+    classes: dict[str, bytes | list[int]]
     # Meters that have a forecast for this day.
     meters: int = 0
     # By class, and "" for all.
     published: dict[str, Published] = {}
-    # By class, if it has any: each half-hour's tilt in dWh.
-    tilts: dict[str, list[int]] = {}
     # The commonest sites of the meters that have a forecast for this day, and how many have each.
     sites: list[tuple[Site, int]] = []
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from forecasting.groups.blocks import MAXIMA, SUMS, Row
+from forecasting.groups.blocks import MAXIMA, SUMS, Row, as_columns
 from forecasting.groups.changes import Change
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.periods import BLOCK_HALF_HOURS
@@ -19,13 +19,13 @@ def correction(pages: GroupPages, whole: Change, first_half_hour: int) -> Paged[
     yield from pages.need(Page(Kind.LOADS, block) for block in blocks if block in state.blocks)
     nothing, loads = np.zeros((len(Row), BLOCK_HALF_HOURS), np.int64), {}
     for block in blocks:
-        stored, true, parts = pages.loads(block), whole.loads.get(block, {}), {}
+        stored, true, parts = pages.loads(block), whole.rows(block), {}
         for part in stored.keys() | true.keys():
             rows = true.get(part, nothing) - stored.get(part, nothing)
             rows[MAXIMA] = true.get(part, nothing)[MAXIMA]
             rows[:, : max(0, first_half_hour - block * BLOCK_HALF_HOURS)] = 0
             if rows[SUMS].any():
-                parts[part] = rows
+                parts[part] = as_columns(rows)
         if parts:
             loads[block] = parts
 

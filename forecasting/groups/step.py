@@ -56,11 +56,14 @@ def step_group(pages: GroupPages, change: Change, context: StepContext) -> Paged
     elif holds_back(state, booked, context):
         state.importing = True
 
-    days = yield from days_to_revise(pages, days_to_announce(state, booked, context), change, context)
+    days: set[int] = set()
+    if booked.days or booked.regridded or context.final or state.unrevised:
+        days = yield from days_to_revise(pages, days_to_announce(state, booked, context), change, context)
     if days or change.issues or change.terms:
         pages.put(EXPECTED, None)
     try:
-        events.forecasts = yield from revise_forecasts(pages, days, context)
+        if days:
+            events.forecasts = yield from revise_forecasts(pages, days, context)
         walked = yield from walk(pages, context, changed=booked.moves_totals or context.final)
         yield from log_triggers(pages, walked.triggers)
         events.triggers = walked.triggers

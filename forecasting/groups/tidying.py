@@ -27,14 +27,18 @@ def tidy(pages: GroupPages, change: Change, context: StepContext) -> Paged[float
         # In a replay, schedules that are still to be issued need the detail of their own time.
         imported = state.clock.imported // state.grid.block_periods
         now = min(now, max(imported, state.timetable.through // DAY_SECONDS))
-    touched = [
-        *(block + KEPT_BLOCKS for block in change.loads if block >= state.first_block),
-        *(block_of_date(day) + KEPT_ISSUES for day in change.issues if day >= state.first_issue),
-    ]
-    wait.through = now if context.final else min([wait.through, *touched])
+    for block in change.loads:
+        if block >= state.first_block:
+            wait.through = min(wait.through, block + KEPT_BLOCKS)
+    for day in change.issues:
+        if day >= state.first_issue:
+            wait.through = min(wait.through, block_of_date(day) + KEPT_ISSUES)
+    if context.final:
+        wait.through = now
     patience = _WHOLE_SECONDS if state.clock.whole else _PARTIAL_SECONDS
     busy = context.more_coming or context.importing_until
-    if context.final or (context.wall_time - wait.since >= patience and not busy):
+    is_due = context.final or (context.wall_time - wait.since >= patience and not busy)
+    if is_due and _has_old(pages, wait.through):
         yield from _let_go(pages, wait.through)
     if not _has_old(pages, now):
         return None

@@ -3,16 +3,24 @@
 from bisect import insort
 from collections.abc import Mapping
 from dataclasses import dataclass
-from operator import add
+from itertools import chain
 
 import numpy as np
 
 from forecasting.arrays import Ints
-from forecasting.groups.blocks import Row, add_column, add_loads, in_intervals, ready_to_add
+from forecasting.groups.blocks import (
+    Row,
+    add_columns,
+    add_loads,
+    as_columns,
+    as_rows,
+    in_intervals,
+    ready_to_add,
+)
 from forecasting.groups.packing import pack_next, unpack_next
 from forecasting.groups.pages import GroupPages, Paged
-from forecasting.groups.periods import BLOCK_HALF_HOURS
-from forecasting.groups.records import Kind, Loads, Page, Part
+from forecasting.groups.periods import BLOCK_HALF_HOURS, Grid
+from forecasting.groups.records import Kind, Loads, Page, Part, loads_page
 from forecasting.meter.reading import DWH_PER_KWH
 
 _METERS_BYTES = 4
@@ -39,32 +47,31 @@ class Total:
 
 def book_loads(pages: GroupPages, block: int, change: Mapping[Part, Ints]) -> list[int]:
     """Return the periods in which the load or the meters of any class have changed."""
-    state, page = pages.state, Page(Kind.LOADS, block)
+    state, page = pages.state, loads_page(block)
     loads: Loads = (block in state.blocks and pages.loaded[page]) or Loads([], [0] * BLOCK_HALF_HOURS)
     if block not in state.blocks:
         insort(state.blocks, block)
-    parts, sums = dict(loads.parts), dict[tuple[str, int], list[int]]()
-    for part, rows in change.items():
-        values = ready_to_add(parts.get(part))
-        # Most often it is a single half-hour.
-        for index in {at % BLOCK_HALF_HOURS for at in rows.ravel().nonzero()[0].tolist()}:
-            values = add_column(values, index, column := rows[:, index].tolist())
-            before = sums.get(key := (part.meter_class, index))
-            sums[key] = list(map(add, before, column)) if before else column
-        parts[part] = values
+    parts, classes = dict(loads.parts), dict[str, list[list[int]]]()
+    for part, own in change.items():
+        parts[part] = add_columns(ready_to_add(parts.get(part)), columns := own.tolist())
+        if (other := change.get(Part(part.meter_class, not part.own))) is not None:
+            columns = as_columns(as_rows(own) + as_rows(other)).tolist()
+        classes[part.meter_class] = columns
     loads.parts = [(part, own) for part, own in parts.items() if any(own[: 3 * BLOCK_HALF_HOURS])]
     pages.put(page, loads)
     pages.forget_loads(block)
 
-    moved = set()
-    for (_, index), (energy_dwh, first, second, _, _, tilt_dwh) in sums.items():
-        half_hour, earlier_dwh = block * BLOCK_HALF_HOURS + index, (energy_dwh - tilt_dwh) // 2
+    moved, start = set(), block * BLOCK_HALF_HOURS
+    for index, energy_dwh, first, second, _, _, tilt_dwh in chain.from_iterable(classes.values()):
         if state.minutes == 30:
-            moved.update([half_hour] * bool(energy_dwh or first or second))
-        elif any(quarters := (earlier_dwh or first, energy_dwh - earlier_dwh or second)):
-            for period, own in enumerate(quarters, 2 * half_hour):
+            if energy_dwh or first or second:
+                moved.add(start + index)
+            continue
+        earlier_dwh = (energy_dwh - tilt_dwh) // 2
+        if any(quarters := (earlier_dwh or first, energy_dwh - earlier_dwh or second)):
+            for period, has_moved in enumerate(quarters, 2 * (start + index)):
                 # It takes both quarters to replace a message for their half-hour.
-                if own or period * state.grid.seconds < state.other_interval_until:
+                if has_moved or period * state.grid.seconds < state.other_interval_until:
                     moved.add(period)
     return sorted(moved)
 
@@ -122,9 +129,9 @@ def total_at(pages: GroupPages, period: int) -> Total:
             before = read.get(name, (0, 0, 0))
             read[name] = before[0] + energy_dwh, before[1] + first, before[2] + second
     grid = pages.state.grid
-    block, index = divmod(period, grid.block_periods)
-    lone = pages.loaded[Page(Kind.LOADS, block)].lone.get(period, {})
-    total = Total(period, 0, 0, 0, max(0, _revisions(pages, block)[index] - 1), {}, [], grid.minutes)
+    loads, index = _place_of(pages, grid, period)
+    lone = loads.lone.get(period, {})
+    total = Total(period, 0, 0, 0, max(0, loads.published[index] - 1), {}, [], grid.minutes)
     for name, (energy_dwh, first, second) in sorted(read.items()):
         partial, partial_dwh = lone.get(name, (0, 0))
         if not abs(first - second) <= partial <= first + second or (first + second - partial) % 2:
@@ -146,14 +153,16 @@ def is_held_back(pages: GroupPages, period: int) -> bool:
     latest = pages.state.latest
     if not latest or latest.period != period or latest.meters_reporting:
         return False
-    block, index = divmod(period, pages.state.grid.block_periods)
-    return bool(pages.read(period)) and not _revisions(pages, block)[index]
+    if not pages.read(period):
+        return False
+    loads, index = _place_of(pages, pages.state.grid, period)
+    return not loads.published[index]
 
 
 def published_total(pages: GroupPages, period: int) -> Total | None:
     """As its last message had it. None if it had no message, or format 1 did not keep all of that."""
-    page, key = _place_of_next(pages, period)
-    if (packed := pages.loaded[page].next_hours.get(key)) is None:
+    loads, index = _place_of(pages, grid := pages.state.grid, period)
+    if (packed := loads.next_hours.get(_key_of_next(grid, index))) is None:
         return None
     total = total_at(pages, period)
     total.meters = max(int.from_bytes(packed[:_METERS_BYTES]), total.meters_reporting + total.meters_partial)
@@ -162,30 +171,26 @@ def published_total(pages: GroupPages, period: int) -> Total | None:
 
 
 def publish_total(pages: GroupPages, total: Total, next_kwh: list[float], least_revision: int) -> Total:
-    block, index = divmod(total.period, pages.state.grid.block_periods)
-    published = _revisions(pages, block)
-    total.revision = max(published[index], least_revision)
-    published[index] = total.revision + 1
-    page, key = _place_of_next(pages, total.period)
-    pages.changed.add(page)
-    packed = pack_next(next_kwh)
-    pages.loaded[page].next_hours[key] = total.meters.to_bytes(_METERS_BYTES) + packed
-    total.next_kwh = unpack_next(packed)
+    loads, index = _place_of(pages, grid := pages.state.grid, total.period)
+    total.revision = max(loads.published[index], least_revision)
+    loads.published[index] = total.revision + 1
+    packed, total.next_kwh = pack_next(next_kwh)
+    loads.next_hours[_key_of_next(grid, index)] = total.meters.to_bytes(_METERS_BYTES) + packed
+    pages.changed.add(loads_page(total.period // grid.block_periods))
     return total
 
 
-def _place_of_next(pages: GroupPages, period: int) -> tuple[Page, int]:
+def _key_of_next(grid: Grid, index: int) -> int:
     """A block's quarter-hours are numbered after its half-hours."""
-    block, index = divmod(period, pages.state.grid.block_periods)
-    return Page(Kind.LOADS, block), index + BLOCK_HALF_HOURS * (pages.state.minutes == 15)
+    return index + BLOCK_HALF_HOURS * (grid.minutes == 15)
 
 
-def _revisions(pages: GroupPages, block: int) -> list[int]:
-    """After a change of interval, a period counts on from all those that it overlaps."""
-    loads: Loads = pages.loaded[Page(Kind.LOADS, block)]
-    old, wanted = loads.published, pages.state.grid.block_periods
-    if len(old) < wanted:
+def _place_of(pages: GroupPages, grid: Grid, period: int) -> tuple[Loads, int]:
+    """After a change of interval, a period's revisions count on from all those that it overlaps."""
+    block, index = divmod(period, grid.block_periods)
+    loads: Loads = pages.loaded[loads_page(block)]
+    if len(old := loads.published) < grid.block_periods:
         loads.published = [each for each in old for _ in range(2)]
-    elif len(old) > wanted:
+    elif len(old) > grid.block_periods:
         loads.published = list(map(max, old[::2], old[1::2]))
-    return loads.published
+    return loads, index

@@ -9,12 +9,13 @@ from forecasting.groups.blocks import Row
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.periods import BLOCK_HALF_HOURS
 from forecasting.groups.placement import OVERALL
-from forecasting.groups.records import Kind, Loads, Page
+from forecasting.groups.records import Loads, loads_page
 from forecasting.incidents.records import DAY_QUARTERS, QUARTER_SECONDS, Signs
 from forecasting.incidents.symptom import IncidentKind, Symptom
 
 # Triage hears of no smaller change in a symptom's meters, unless it is the worst so far.
 _NEWS_SHARE = 0.1
+_FIRST_HALVES = Row.FIRST_HALF * BLOCK_HALF_HOURS
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +39,7 @@ class Look:
         return self.pages.state.meters(quarter * QUARTER_SECONDS)
 
     def need_counts(self, first: int, last: int) -> Paged[None]:
-        yield from self.pages.need(Page(Kind.LOADS, each) for each in self.blocks(first, last))
+        yield from self.pages.need(map(loads_page, self.blocks(first, last)))
 
     def blocks(self, first: int, last: int) -> list[int]:
         """Those that the group has, of the blocks from one quarter's to another's."""
@@ -47,8 +48,8 @@ class Look:
 
     def reporting(self, quarter: int) -> int:
         block, index = divmod(quarter, DAY_QUARTERS)
-        loads: Loads | None = self.pages.loaded.get(Page(Kind.LOADS, block))
-        place = (Row.FIRST_HALF + index % 2) * BLOCK_HALF_HOURS + index // 2
+        loads: Loads | None = self.pages.loaded.get(loads_page(block))
+        place = _FIRST_HALVES + index % 2 * BLOCK_HALF_HOURS + index // 2
         return sum([rows[place] for _, rows in loads.parts]) if loads else 0
 
     def show(self, kind: IncidentKind, start: int, affected: int) -> None:

@@ -64,7 +64,7 @@ def _is_dispatched(look: Look, quarter: int, dark: int) -> Paged[bool]:
         return False
     yield from look.need_counts(before, before)
     parts = look.pages.read(before * QUARTER_SECONDS // state.grid.seconds)
-    group_kw = sum(read.energy_dwh for _, read in parts) / DWH_PER_KWH * state.grid.kw_per_kwh
+    group_kw = sum(energy_dwh for _, (energy_dwh, *_) in parts) / DWH_PER_KWH * state.grid.kw_per_kwh
     return 2 * shedding_kw >= group_kw * dark / max(look.reporting(before), dark)
 
 

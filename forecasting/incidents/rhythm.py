@@ -62,36 +62,31 @@ def _interval_quarters(rhythm: Rhythm) -> int:
     return 1 if rhythm.newest.get(15, 0) - DAY_QUARTERS * QUARTER_SECONDS > rhythm.newest.get(30, 0) else 2
 
 
-def _least_count(usual: int, tenth: int) -> int:
-    return usual * tenth // _TENTHS + 1
-
-
 def _deliver(look: Look, end: int, step: int, count: int, waited_until: int) -> None:
     rhythm = look.signs.rhythm
     if not rhythm.tenths or (end // DAY_QUARTERS > rhythm.day and _KIND not in look.signs.open):
         rhythm.tenths = rhythm.tenths or [Tenth() for _ in range(_TENTHS)]
         rhythm.most, rhythm.day = [*rhythm.most[1 - _MOST_DAYS :], count], end // DAY_QUARTERS
     if count > _REGROUPED * max(rhythm.most):
-        for tenth in rhythm.tenths:
-            tenth.waits = []
+        rhythm.tenths = [replace(tenth, waits=[]) for tenth in rhythm.tenths]
     rhythm.most[-1] = max(rhythm.most[-1], count)
     usual = max(count, min(max(rhythm.most), look.meters(end - 1)))
 
     # On the intervals' grid, so that groups which stop together are overdue together.
     at = max(end, waited_until // QUARTER_SECONDS // step * step)
     daily = end * QUARTER_SECONDS <= rhythm.newest.get(WHOLE_DAY_MINUTES, 0)
-    was = None
-    for number, tenth in enumerate(rhythm.tenths):
-        if count < _least_count(usual, number):
+    # A tenth is replaced, never changed. Most often all are alike, and then they are one object.
+    was = new = None
+    for number, old in enumerate(rhythm.tenths):
+        if count <= usual * number // _TENTHS:
             break
-        if end <= tenth.through:
-            was = None
+        if end <= old.through:
             continue
-        if tenth == was:
-            # Most often all are alike.
-            rhythm.tenths[number] = _copy(rhythm.tenths[number - 1])
+        if new and (old is was or old == was):
+            rhythm.tenths[number] = new
             continue
-        was = _copy(tenth)
+        tenth = Tenth(old.through, old.at, old.due, old.waits.copy(), old.day)
+        was, new, rhythm.tenths[number] = old, tenth, tenth
         # In a replay no time passes between a delivery and the next, unless it is late.
         if tenth.through and waited_until + bool(tenth.waits) > tenth.at * QUARTER_SECONDS:
             _learn_wait(tenth, at, overdue=waited_until > tenth.due, complete=end - step <= tenth.through)
@@ -103,10 +98,6 @@ def _deliver(look: Look, end: int, step: int, count: int, waited_until: int) -> 
         tenth.through, tenth.at, tenth.due = end, at, round((at + patience) * QUARTER_SECONDS)
         if look.live and not look.signs.looked:
             tenth.at = look.time.now // QUARTER_SECONDS // step * step
-
-
-def _copy(tenth: Tenth) -> Tenth:
-    return replace(tenth, waits=tenth.waits.copy())
 
 
 def _is_midnight(look: Look, quarter: int) -> bool:

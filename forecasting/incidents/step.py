@@ -6,9 +6,6 @@ that have stopped, and a replay finds what live data would.
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from forecasting.groups.blocks import Row
 from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
 from forecasting.groups.pages import GroupPages, Paged
@@ -71,14 +68,16 @@ def _book(pages: GroupPages, signs: Signs, change: Change, context: StepContext)
 
 
 def _more_reporting(change: Change, oldest: int) -> list[int]:
-    """Among them are the first and the last quarter from `oldest` on that more meters have reported."""
+    """The quarters from `oldest` on that more meters have reported."""
     quarters = []
     for block, parts in change.loads.items():
-        skipped = max(0, oldest - block * DAY_QUARTERS)
-        for rows in parts.values():
-            (more,) = np.nonzero(rows[Row.FIRST_HALF : Row.SECOND_HALF + 1].T.ravel()[skipped:] > 0)
-            if len(more):
-                quarters += [block * DAY_QUARTERS + skipped + int(more[at]) for at in (0, -1)]
+        for columns in parts.values() if oldest < (block + 1) * DAY_QUARTERS else ():
+            for index, _, first, second, _, _, _ in columns.tolist():
+                quarter = block * DAY_QUARTERS + 2 * index
+                if first > 0 and quarter >= oldest:
+                    quarters.append(quarter)
+                if second > 0 and quarter + 1 >= oldest:
+                    quarters.append(quarter + 1)
     return quarters
 
 

@@ -86,7 +86,7 @@ def issue_due(
         timetable.through = instant
         if schedule:
             page = Page(Kind.SCHEDULES, schedule.day - 1)
-            yield from _of(pages.group, pages.need([page]))
+            yield from ({pages.group: missing} for missing in pages.need([page]))
             archive(pages, timetable, page, [*(pages.loaded[page] or ()), schedule])
             timetable.issued_at, timetable.missed_at = instant, 0
             done.schedules.append(schedule)

@@ -10,7 +10,7 @@ from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
 from forecasting.groups.pages import EXPECTED, STATE, GroupPages
 from forecasting.groups.placement import OVERALL
-from forecasting.groups.records import Kind, Page
+from forecasting.groups.records import Page, loads_page
 from forecasting.groups.step import GroupEvents, step_group
 from forecasting.groups.zones import groups_above, inherit_zones
 from forecasting.incidents.look import FleetTime
@@ -81,7 +81,7 @@ async def step_groups(
 
 def _first_pages(change: Change) -> list[Page]:
     """A new half-hour needs no others."""
-    return [STATE, SIGNS, EXPECTED, *(Page(Kind.LOADS, block) for block in change.loads)]
+    return [STATE, SIGNS, EXPECTED, *map(loads_page, change.loads)]
 
 
 async def _inherit_zones(store: Store, changes: dict[str, Change]) -> None:

@@ -3,8 +3,10 @@
 import asyncio
 import random
 import signal
+import time
 from collections import Counter
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 
@@ -117,6 +119,28 @@ def test_a_burst_over_many_groups_is_summed_to_its_end_before_any_is_stepped(ser
             return await GroupProcessor(store, "UTC").run()
 
     assert [each.meters_reporting for each in service.wait_on(count()).events["*"].totals] == [125] * 4
+
+
+def test_a_group_that_awaits_forecasts_is_left_alone_until_no_more_are_coming(service, monkeypatch):
+    deltas = Grid().register("a", "g").register("b", "g").send("a", START, home(0)).all_deltas
+    later = SimpleNamespace(time=lambda: time.time() + 60, monotonic=time.monotonic)
+
+    async def count():
+        async with open_store(service.settings) as store:
+            processor = GroupProcessor(store, "UTC")
+            await store.one("XADD", closing := store.shards[0].updates, "*", "", "")
+            for entries in deltas:
+                await write(store, entries)
+            first = await processor.run()
+            await finish(processor)
+            monkeypatch.setattr(groups, "time", later)
+            meanwhile = await processor.run()
+            await store.one("DEL", closing)
+            return first.events["g"], meanwhile.events, (await processor.run()).events["g"]
+
+    first, meanwhile, last = service.wait_on(count())
+    assert (len(first.totals), first.awaits, meanwhile, last.awaits) == (48, True, {}, False)
+    assert len(last.totals[-1].next_kwh) == 8
 
 
 def test_deltas_that_are_lost_and_written_again_while_a_batch_reads_count_once(service):

@@ -5,7 +5,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from forecasting.groups.blocks import Row, add_column, in_intervals, read_at, ready_to_add, unflattened
+from forecasting.groups.blocks import (
+    Row,
+    add_columns,
+    as_columns,
+    as_rows,
+    in_intervals,
+    read_at,
+    ready_to_add,
+    unflattened,
+)
 from forecasting.groups.changes import Terms
 from tests.forecasting.groups.grid import DAY, START, Grid, epoch
 
@@ -94,9 +103,8 @@ def test_a_stored_block_reads_the_same_period_by_period_and_keeps_its_energy(see
     if alike:
         rows[[Row.SECOND_HALF, Row.LARGEST_SECOND_DWH]] = rows[[Row.FIRST_HALF, Row.LARGEST_FIRST_DWH]]
         rows[Row.TILT_DWH] = 0
-    stored = ready_to_add(None)
-    for index, column in enumerate(rows.T.tolist()):
-        stored = add_column(stored, index, column)
+    stored = add_columns(ready_to_add(None), as_columns(rows).tolist())
+    assert np.array_equal(as_rows(as_columns(rows)), rows)
     assert len(stored) == (4 if alike else 6) * 48
     assert np.array_equal(unflattened(stored), rows)
     quarters = in_intervals(rows, 15)

@@ -5,7 +5,8 @@ from collections import Counter
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from forecasting.groups.deltas import Account
+from forecasting.groups.deltas import Account, Booking
+from forecasting.groups.packing import unpack_rows
 from forecasting.meter.reading import ESTIMATED
 from forecasting.models.catalog import model_named
 from forecasting.steps.live import Rules
@@ -84,7 +85,13 @@ class OneMeter:
         self.failures += events.closed.failures
         for step in events:
             self.anomalies += [anomaly for _, anomaly in step.anomalies if not anomaly.has_grown]
-            for booking in step.deltas.entries().bookings:
+            entries = step.deltas.entries()
+            forecasts = [
+                Booking(Account.FORECAST, each.placement, each.start, each.minutes, *rows.tolist())
+                for each in entries.forecasts
+                for rows in [unpack_rows(each.rows)]
+            ]
+            for booking in entries.bookings + forecasts:
                 quarters = booking.minutes // 15
                 for index in range(len(booking.meters) * quarters):
                     key = (booking.account, booking.placement, booking.start + 900 * index)

@@ -39,8 +39,10 @@ def compiled_step(lives, limits, readings, rules):
 def summed(taken):
     entries, sums = taken.deltas.entries(), LoadSums()
     (sums.add_new if entries.new_loads else sums.add)(entries.new_loads or entries.bookings)
-    rows = {(placement, block): own.tolist() for placement, block, own in sums.rows()}
-    return rows, set(sums.newest()), msgspec.structs.replace(entries, bookings=[], new_loads=[])
+    names = list(sums.placements)
+    rows = {(names[number], block): own.tolist() for number, block, own in sums.cells.blocks()}
+    newest = dict(zip(names, sums.newest.tolist(), strict=True))
+    return rows, newest, msgspec.structs.replace(entries, bookings=[], new_loads=[])
 
 
 def compare(meter, readings, seen):
