@@ -53,7 +53,8 @@ class ReducibleLoad(msgspec.Struct, frozen=True, array_like=True, gc=False):
     @property
     def turn(self) -> float:
         """What its rank is multiplied by: one that answers goes first, and one called lately waits."""
-        answers = self.answers or Answers()
+        if not (answers := self.answers):
+            return _FIRST_ANSWER_RATE
         return answers.rate / (1 + answers.lately) ** 2
 
 
@@ -121,26 +122,45 @@ def _reduce(
 
 def shortlist(reducibles: dict[str, ReducibleLoad]) -> dict[str, ReducibleLoad]:
     """Where any meter is enrolled, only the enrolled can be called."""
-    newest = max((reducible.start for reducible in reducibles.values()), default=0)
-    fresh = {meter: own for meter, own in reducibles.items() if newest - own.start <= _STALE_SECONDS}
+    starts = [each.start for each in reducibles.values()]
+    fresh, newest = reducibles, max(starts, default=0)
+    if newest - min(starts, default=0) > _STALE_SECONDS:
+        fresh = {meter: own for meter, own in fresh.items() if newest - own.start <= _STALE_SECONDS}
     fresh = {meter: own for meter, own in fresh.items() if own.enrolled} or fresh
     if len(fresh) <= MOST_SHORTLISTED:
         return fresh
     meters = sorted(fresh)
-    chances, kw = hours_of([fresh[meter] for meter in meters], newest, newest + _HOURS * HOUR_SECONDS)
-    worth = chances * kw * np.array([fresh[meter].turn for meter in meters])[:, None]
-    best_ranks = np.argsort(np.argsort(-worth, axis=0, kind="stable"), axis=0).min(axis=1)
-    kept = np.argsort(best_ranks, kind="stable")[:MOST_SHORTLISTED].tolist()
-    return {meters[index]: fresh[meters[index]] for index in kept}
+    own = list(map(fresh.__getitem__, meters))
+    chances, kw = hours_of(own, newest, newest + _HOURS * HOUR_SECONDS)
+    worth = chances * kw * np.array([each.turn for each in own])[:, None]
+    return {meters[index]: own[index] for index in _best_at_any_hour(worth)}
+
+
+def _best_at_any_hour(worth: Floats) -> list[int]:
+    """Of (meters, hours). Of two that are equal, the earlier goes first.
+
+    Numbers from zero up are in the order of their bits. With a meter's place in the last of those, a plain
+    sort does what a stable one of the places would, in a tenth of the time.
+    """
+    count = len(worth)
+    places = (1 << count.bit_length()) - 1
+    keys = (~np.ascontiguousarray(worth.T).view(np.int64) & ~places) | np.arange(count)
+    keys.sort()
+    best_ranks = np.full(count, MOST_SHORTLISTED)
+    ranks = np.tile(np.arange(MOST_SHORTLISTED), len(keys))
+    np.minimum.at(best_ranks, (keys[:, :MOST_SHORTLISTED] & places).ravel(), ranks)
+    kept: list[int] = np.argsort(best_ranks, kind="stable")[:MOST_SHORTLISTED].tolist()
+    return kept
 
 
 def hours_of(reducibles: list[ReducibleLoad], start: int, end: int) -> tuple[Floats, Floats]:
     """(meters, hours): chances and kW. Outside the two days that are held, the first stands in."""
-    starts = np.array([reducible.start for reducible in reducibles])[:, None]
-    hours = (np.arange(start, max(end, start + 1), HOUR_SECONDS) - starts) // HOUR_SECONDS
+    starts, which = np.unique([reducible.start for reducible in reducibles], return_inverse=True)
+    hours = (np.arange(start, max(end, start + 1), HOUR_SECONDS) - starts[:, None]) // HOUR_SECONDS
     hours = np.where((hours >= 0) & (hours < _HOURS), hours, hours % 24)
+    places = hours[which] + _HOURS * np.arange(len(reducibles))[:, None]
     chances, shares = (
-        np.take_along_axis(np.frombuffer(b"".join(rows), np.uint8).reshape(-1, _HOURS), hours, axis=1) / 255
+        np.frombuffer(b"".join(rows), np.uint8).take(places) / 255
         for rows in (
             [reducible.chances for reducible in reducibles],
             [reducible.shares for reducible in reducibles],

@@ -9,8 +9,8 @@ from forecasting.groups.changes import Change
 from forecasting.groups.children import book_children
 from forecasting.groups.clock import notice_periods
 from forecasting.groups.context import StepContext
-from forecasting.groups.forecasts import REACH_DAYS, book_issue
 from forecasting.groups.intervals import change_interval
+from forecasting.groups.issues import REACH_DAYS, book_issue
 from forecasting.groups.months import fold, keep_months_in_zone
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.records import Kind, Page, State, Timetable, loads_page

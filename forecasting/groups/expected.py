@@ -8,7 +8,7 @@ import numpy as np
 from forecasting.arrays import Floats
 from forecasting.groups.bands import error_scale
 from forecasting.groups.children import absent_below, child_pages
-from forecasting.groups.forecasts import ALL_CLASSES, forecast_sums, issue_pages
+from forecasting.groups.issues import ALL_CLASSES, forecast_sums, issue_pages
 from forecasting.groups.missing import Seen, missing_kwh, surplus_kwh
 from forecasting.groups.pages import EXPECTED, GroupPages, Paged
 from forecasting.groups.records import ExpectedDay
@@ -123,7 +123,7 @@ class ExpectedLoad:
         total, length = np.zeros(len(periods)), 0
         for name, (energy_dwh, quarters) in forecast_sums(self.pages, day, periods).items():
             if len(covered := (quarters > 0).nonzero()[0]):
-                most, stop = int(quarters.max()), int(covered[-1]) + 1
+                most, stop = int(np.maximum.reduce(quarters)), int(covered[-1]) + 1
                 whole_kwh = energy_dwh * (most / DWH_PER_KWH) / np.maximum(quarters, 1)
                 # A forecast that starts later, in another zone, is drawn back to the day's start.
                 whole_kwh[: covered[0]] = whole_kwh[covered[0]]

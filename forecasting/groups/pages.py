@@ -10,7 +10,7 @@ import numpy as np
 from forecasting.arrays import Ints
 from forecasting.groups.blocks import Read, read_at, unflattened
 from forecasting.groups.packing import unpack_rows
-from forecasting.groups.records import Issue, Kind, Loads, Page, Part, State, loads_page
+from forecasting.groups.records import Issue, Kind, Loads, Page, Part, State, issue_page, loads_page
 
 T = TypeVar("T")
 # Before it is resumed, each page that it yielded must be in `GroupPages.loaded`: as None if it is not stored.
@@ -82,7 +82,7 @@ class GroupPages:
     def issue(self, day: int) -> dict[str, Ints]:
         """Each class's rows as the issue has them, to be added to wider ones."""
         if day not in self._issues:
-            stored: Issue = self.loaded[Page(Kind.ISSUE, day)] or Issue(0, {})
+            stored: Issue = self.loaded[issue_page(day)] or Issue(0, {})
             self._issues[day] = {
                 name: unpack_rows(own) if isinstance(own, bytes) else np.array(own, np.int64).reshape(2, -1)
                 for name, own in stored.classes.items()

@@ -53,6 +53,11 @@ def loads_page(block: int) -> Page:
     return Page(Kind.LOADS, block)
 
 
+@lru_cache(maxsize=1024)
+def issue_page(day: int) -> Page:
+    return Page(Kind.ISSUE, day)
+
+
 class Part(NamedTuple):
     """A group's meters of one class: those whose path is exactly the group's, or all the others."""
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from forecasting.arrays import Floats
-from forecasting.groups.forecasts import ALL_CLASSES, GroupForecast, latest_forecasts
+from forecasting.groups.forecasts import GroupForecast, latest_forecasts
+from forecasting.groups.issues import ALL_CLASSES
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.periods import Grid
 from forecasting.models.interface import HORIZON_DAYS
@@ -29,7 +31,7 @@ class DayRisk(NamedTuple):
     likeliest: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass
 class Risk:
     limit_kw: float
     periods: range
@@ -37,12 +39,36 @@ class Risk:
     curves_kw: Floats
     # (periods,)
     chances: Floats
-    days: list[DayRisk]
+    # The periods of each day, and of one draw.
+    spans: dict[int, range]
+    a_draw: int
 
     @property
     def chance(self) -> float:
         """Of its worst day."""
-        return max((each.chance for each in self.days), default=0.0)
+        return max(map(self._chance_in, self.spans.values()), default=0.0)
+
+    @cached_property
+    def days(self) -> list[DayRisk]:
+        return [DayRisk(day, self._chance_in(own), *self._likeliest(own)) for day, own in self.spans.items()]
+
+    def _part(self, periods: range) -> slice:
+        return slice(periods.start - self.periods.start, periods.stop - self.periods.start)
+
+    def _chance_in(self, periods: range) -> float:
+        """The draws are cut from the day's end, so that a day's chance can only fall as the day goes by."""
+        chances = self.chances[self._part(periods)]
+        draws = np.maximum.reduceat(chances[::-1], np.arange(0, len(chances), self.a_draw))
+        return float(1 - np.multiply.reduce(1 - draws))
+
+    def _likeliest(self, periods: range) -> tuple[range, int]:
+        chances, p90_kw = self.chances[self._part(periods)], self.curves_kw[3, self._part(periods)]
+        # Far from the limit, on either side, many chances are the same.
+        best = int(np.lexsort((p90_kw, chances))[-1])
+        likely = np.union1d(np.flatnonzero(chances > _WINDOW_SHARE * chances[best]), [best])
+        stretches = np.split(likely, np.flatnonzero(np.diff(likely) > self.a_draw) + 1)
+        around = next(each for each in stretches if best in each)
+        return periods[int(around[0]) : int(around[-1]) + 1], periods[best]
 
 
 def latest_risk(
@@ -66,13 +92,12 @@ def risk_of(forecast: GroupForecast, grid: Grid, limit_kw: float, since: int = 0
     periods = range(max(first, since), first + 1 + int(np.flatnonzero(covered).max(initial=-1)))
     scale = grid.kw_per_kwh * forecast.meters / np.maximum(covered, 1)
     curves_kw = (forecast.curves_kwh * scale)[:, periods.start - first :][:, : len(periods)]
-    chances, days = chance_over(limit_kw, *curves_kw[1:]), []
+    chances, spans = chance_over(limit_kw, *curves_kw[1:]), {}
     for day in range(forecast.day, forecast.day + HORIZON_DAYS):
         whole = grid.periods_of(day)
         if own := range(max(whole.start, periods.start), min(whole.stop, periods.stop)):
-            part = slice(own.start - periods.start, own.stop - periods.start)
-            days.append(_day_risk(day, own, chances[part], curves_kw[3, part], _DRAW_HOURS * grid.kw_per_kwh))
-    return Risk(limit_kw, periods, curves_kw, chances, days)
+            spans[day] = own
+    return Risk(limit_kw, periods, curves_kw, chances, spans, _DRAW_HOURS * grid.kw_per_kwh)
 
 
 def chance_over(limit: float, p10: Floats, p50: Floats, p90: Floats) -> Floats:
@@ -84,15 +109,3 @@ def chance_over(limit: float, p10: Floats, p50: Floats, p90: Floats) -> Floats:
     spread = np.maximum(np.where(limit > p50, p90 - p50, p50 - p10), 1e-9)
     chances: Floats = 0.5 - 0.5 * np.tanh(math.log(3) * (limit - p50) / spread)
     return chances
-
-
-def _day_risk(day: int, periods: range, chances: Floats, p90_kw: Floats, a_draw: int) -> DayRisk:
-    """The draws are cut from the day's end, so that a day's chance can only fall as the day goes by."""
-    draws = np.maximum.reduceat(chances[::-1], np.arange(0, len(chances), a_draw))
-    # Far from the limit, on either side, many chances are the same.
-    best = int(np.lexsort((p90_kw, chances))[-1])
-    likely = np.union1d(np.flatnonzero(chances > _WINDOW_SHARE * chances[best]), [best])
-    stretches = np.split(likely, np.flatnonzero(np.diff(likely) > a_draw) + 1)
-    around = next(each for each in stretches if best in each)
-    window = periods[int(around[0]) : int(around[-1]) + 1]
-    return DayRisk(day, float(1 - np.prod(1 - draws)), window, periods[best])

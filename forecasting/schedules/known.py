@@ -11,7 +11,7 @@ import numpy as np
 from forecasting.arrays import Floats, Ints
 from forecasting.groups.archive import totals_over
 from forecasting.groups.blocks import Row
-from forecasting.groups.forecasts import forecast_sums, issue_pages
+from forecasting.groups.issues import forecast_sums, issue_pages
 from forecasting.groups.pages import GroupPages, Paged
 from forecasting.groups.placement import GONE_DAYS, Site
 from forecasting.groups.records import Kind, Page, State
