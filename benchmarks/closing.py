@@ -2,7 +2,7 @@
 
 The days wait in Redis, and forecast workers are measured while they work them off: loading, refits, the
 pooled model's samples, storing and publishing. Today's code and the release take turns, day by day, each
-with a Redis of its own.
+with a Redis of its own. They share a broker, which is warmed up first, and each goes first every other day.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from benchmarks.service.closing_peers import mlforecast_seconds
 from benchmarks.service.fleet import fleet_kwh, readings, simulate_homes, write_fleet
 from benchmarks.service.release import ReleaseRig
 from benchmarks.service.rig import RECOMMENDED_REDIS, Rig, cpu_seconds, held_still, servers
+from benchmarks.service.warm_broker import wait_until_idle, warm_up
 from tests.servers.redis_servers import RedisNode
 
 RELEASE = "d19ecdc"
@@ -36,7 +37,9 @@ def close_day(rig, homes, meters, day):
         rig.wait_for_ingest()
         rig.wait_while(lambda: rig.queued("outbox"))
         ingest.send_signal(signal.SIGSTOP)
-        before, published, started = spent(), rig.count("forecasts"), time.monotonic()
+        published = rig.count("forecasts")
+        wait_until_idle(rig.broker)
+        before, started = spent(), time.monotonic()
     rig.wait_for_queues("handovers")
     seconds = time.monotonic() - started
     # A rewrite that this day has set off is a part of its cost.
@@ -51,8 +54,11 @@ def close_day(rig, homes, meters, day):
 
 
 def close_days(rigs, homes, meters, days):
-    costs = [[close_day(rig, homes, meters, day) for rig in rigs.values()] for day in days]
-    return dict(zip(rigs, np.mean(costs, axis=0), strict=True))
+    costs = {name: [] for name in rigs}
+    for day in days:
+        for name in reversed(rigs) if day % 2 else rigs:
+            costs[name].append(close_day(rigs[name], homes, meters, day))
+    return {name: np.mean(own, axis=0) for name, own in costs.items()}
 
 
 def resume(rig):
@@ -67,6 +73,7 @@ def main():
     arguments, _ = parser.parse_known_args()
     homes, meters = simulate_homes(days_to_come=_TWO_WORKER_DAYS.stop), arguments.meters
     with servers() as (broker, redis), ExitStack() as opened:
+        warm_up(broker)
         ours = opened.enter_context(Rig(broker, redis))
         write_fleet(ours.redis, ours.prefix, homes, meters)
         rigs = {"one forecast worker": ours}

@@ -39,6 +39,21 @@ def minimum_variance_weights(covariance: Floats, shrinkage: float = 0.1) -> Floa
     return weights / float(weights.sum())
 
 
+def weights_of_each(covariances: Floats) -> Floats:
+    """`minimum_variance_weights` with no shrinkage, for a stack of matrices. Two members have a formula.
+
+    >>> weights_of_each(np.array([[[4.0, 0.5], [0.5, 1.0]], [[1.0, 1.5], [1.5, 4.0]]]))
+    array([[0.125, 0.875],
+           [1.   , 0.   ]])
+    """
+    if covariances.shape[1] != 2:
+        return np.array([minimum_variance_weights(each, shrinkage=0) for each in covariances])
+    first, shared, second = covariances[:, 0, 0], covariances[:, 1, 0], covariances[:, 1, 1]
+    with np.errstate(all="ignore"):
+        shares = np.nan_to_num((second - shared) / (first + second - 2 * shared), nan=0.5).clip(0, 1)
+    return np.stack([shares, 1 - shares], axis=1)
+
+
 def _square_root(covariance: Floats) -> Floats:
     try:
         return np.linalg.cholesky(covariance).T.astype(np.float64, copy=False)

@@ -6,7 +6,7 @@ from itertools import product
 from prometheus_client import Counter, Gauge, Histogram
 
 from forecasting.anomalies.anomaly import Anomaly, Kind
-from forecasting.steps.close import Closed
+from forecasting.steps.closing import Closed
 from forecasting.steps.live import Taken
 from forecasting.weather.plausibility import Fault
 

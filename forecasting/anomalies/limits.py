@@ -99,7 +99,7 @@ def make_day_limits(
         usual.limits_kwh, usual.weights, usual.flat, first_type, second_type, mean_dwh, rows
     )
     day_dwh = max(usual.mean_kwh * past.slots, _LEAST_DAY_KWH) * DWH_PER_KWH
-    largest_dwh = max(day_dwh, float(np.vecdot(np.abs(past.loads), usable).max()) * DWH_PER_KWH)
+    largest_dwh = max(day_dwh, usual.largest_day_kwh * DWH_PER_KWH)
     large_high_dwh = _LARGE_DAYS[0] * day_dwh + _LARGE_SHARE_OF_LARGEST * largest_dwh
     large_high_dwh *= 1 + _LARGE_RAISE * _spell(Kind.HIGH, kept, forecast.start)
     near_peak = 1 + _UNSEEN_PEAK_A_DAY * max(0.0, 2 * WEEK - seen_days)
@@ -158,6 +158,7 @@ def _usual_since_change(past: Past, observed: Bools, calendar: _Calendar) -> Usu
         usual_of(past.loads[part], observed[part], calendar.types[part])
         for part in (slice(split), slice(split, None))
     )
+    new = new._replace(largest_day_kwh=max(new.largest_day_kwh, old.largest_day_kwh))
     if old.days.sum() < _FEWEST_DAYS or not old.days.all():
         return new
     np.maximum(new.limits_kwh[0], old.limits_kwh[0], out=new.limits_kwh[0])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.anomalies.day_limits import LOW_LOAD_SHARES
+from forecasting.anomalies.flat_habits import find_flat_habits
 from forecasting.arrays import Bools, Floats, Ints, Singles
 from forecasting.kernels import kernel, summing_kernel
 
@@ -21,8 +22,6 @@ _SLOT_DEVIATIONS = (1.0, 0.58)
 _HIGH_SPREAD, _LOW_SPREAD = (0.15, 1.7), (0.4, 1.2)
 # How far the limits follow the level of the last three days.
 _FOLLOWING = (0.4, 0.2)
-# A zero or a repeat is usual in a slot that has one on this share of days.
-_USUAL_SHARE = 0.2
 _ZERO_SHARE = 0.01
 _SOFTENING_SHARE = 0.03
 _EXPORT_SOFTENING_SHARE = 0.25
@@ -49,6 +48,8 @@ class Usual(NamedTuple):
     peak_kwh: float
     # The mean of the days' least loads.
     base_kwh: float
+    # The largest sum of a day's sizes.
+    largest_day_kwh: float
 
     @property
     def zero_kwh(self) -> float:
@@ -61,34 +62,36 @@ def usual_of(loads: Floats, observed: Bools, day_types: Ints) -> Usual:
     limits, flat = np.empty((2, _DAY_TYPES, slots)), np.empty((2, _DAY_TYPES, slots), np.bool_)
     days, excesses, longest = np.zeros(_DAY_TYPES), np.zeros((2, 2)), np.zeros(2)
     weights = np.empty((2, slots))
-    softening, mean, peak, base = _sizes(loads, observed)
+    softening, mean, *sizes = _sizes(loads, observed)
     # NumPy's single-precision logarithm is several times quicker than a compiled loop's.
     logs = np.empty(loads.shape, np.float32)
     _soften(loads, np.float32(1 / softening), logs)
     np.log(logs, out=logs)
     deviation = _limits(loads, logs, observed, day_types, softening, limits, weights, days)
     _excesses(loads, observed, day_types, softening, limits, weights, excesses)
-    _flat_habits(loads, observed, day_types, _ZERO_SHARE * mean, days, flat, longest)
-    return Usual(limits, weights, flat, days, excesses, longest, deviation, softening, mean, peak, base)
+    find_flat_habits(loads, observed, day_types, _ZERO_SHARE * mean, days, flat, longest)
+    return Usual(limits, weights, flat, days, excesses, longest, deviation, softening, mean, *sizes)
 
 
 @summing_kernel
-def _sizes(loads: Floats, observed: Bools) -> tuple[float, float, float, float]:
-    total = count = peak = export = bases = whole_days = 0.0
+def _sizes(loads: Floats, observed: Bools) -> tuple[float, float, float, float, float]:
+    total = count = peak = export = bases = whole_days = largest_day = 0.0
     for day in range(loads.shape[0]):
-        least, earlier = 1e30, count
+        least, earlier, own = 1e30, count, 0.0
+        for slot in range(loads.shape[1]):
+            own += abs(loads[day, slot]) * observed[day, slot]
+            count += observed[day, slot]
         for slot in range(loads.shape[1]):
             if observed[day, slot]:
-                load = loads[day, slot]
-                total += abs(load)
-                count += 1
-                peak, export, least = max(peak, load), max(export, -load), min(least, load)
+                peak, least = max(peak, loads[day, slot]), min(least, loads[day, slot])
+        export = max(export, -least)
+        total, largest_day = total + own, max(largest_day, own)
         if 2 * (count - earlier) > loads.shape[1]:
             bases, whole_days = bases + least, whole_days + 1
     mean = total / max(count, 1.0)
     softening = _SOFTENING_SHARE * mean + _EXPORT_SOFTENING_SHARE * export
     softening = max(softening, _LEAST_SOFTENING_KW * 24 / loads.shape[1])
-    return softening, mean, max(peak, export), bases / max(whole_days, 1.0)
+    return softening, mean, max(peak, export), bases / max(whole_days, 1.0), largest_day
 
 
 @kernel
@@ -186,51 +189,31 @@ def _excesses(
     """
     slots = loads.shape[1]
     # Worked out apart from their running sum, these take vector instructions.
-    terms = np.empty(slots)
-    for side in range(2):
-        hours = (1 - 2 * side) * 24 / slots
-        shares = LOW_LOAD_SHARES if side else 1.0
-        total = peak = first = second = 0.0
-        for day in range(len(loads)):
-            kind = day_types[day]
+    terms = np.empty((2, slots))
+    high = low = 0.0, 0.0, 0.0, 0.0
+    for day in range(len(loads)):
+        kind = day_types[day]
+        for side in range(2):
+            hours = (1 - 2 * side) * 24 / slots
+            shares = LOW_LOAD_SHARES if side else 1.0
             for slot in range(slots):
                 load, limit = loads[day, slot], limits[side, kind, slot]
                 size = shares * abs(load) + (2 - shares) * abs(limit) + 2 * softening
                 term = hours * weights[side, slot] * (load - limit) / size
-                terms[slot] = term if observed[day, slot] else 0.0
-            for term in terms:
-                total = total + term if total + term > 0 else 0.0
-                peak = total if total > peak else peak
-                # A run that is no larger than the second may stay in `peak`, as it changes nothing.
-                if (peak > second) & (total == 0):
-                    first, second, peak = max(first, peak), min(first, peak), 0.0
-        excesses[side, 0], excesses[side, 1] = first, second
+                terms[side, slot] = term if observed[day, slot] else 0.0
+        # Each sum waits for its last step, so two take as long as one.
+        for slot in range(slots):
+            high, low = _summed(high, terms[0, slot]), _summed(low, terms[1, slot])
+    excesses[0, 0], excesses[0, 1], excesses[1, 0], excesses[1, 1] = high[2], high[3], low[2], low[3]
 
 
-@summing_kernel
-def _flat_habits(
-    loads: Floats, observed: Bools, day_types: Ints, zero: float, days: Floats, flat: Bools, longest: Floats
-) -> None:
-    counts = np.zeros(flat.shape)
-    for counting in (True, False):
-        before, run = math.nan, 0.0
-        for day in range(len(loads)):
-            kind = day_types[day]
-            for slot in range(loads.shape[1]):
-                if not observed[day, slot]:
-                    continue
-                level = loads[day, slot] if abs(loads[day, slot]) > zero else 0.0
-                # Days are stored in different units, so equal readings can differ in the last bit.
-                repeats = abs(level - before) < 1e-7
-                run, before = run if repeats else 0.0, level
-                if repeats or not level:
-                    way = 1 if level else 0
-                    if counting:
-                        counts[way, kind, slot] += 1
-                    elif not flat[way, kind, slot]:
-                        run += 1
-                        longest[way] = max(longest[way], run)
-        for way in range(2):
-            for kind in range(_DAY_TYPES):
-                for slot in range(loads.shape[1]):
-                    flat[way, kind, slot] = counts[way, kind, slot] >= _USUAL_SHARE * days[kind]
+@kernel
+def _summed(runs: tuple[float, float, float, float], term: float) -> tuple[float, float, float, float]:
+    """The running sum, its peak, and the two largest peaks of runs that have ended."""
+    total, peak, first, second = runs
+    total = total + term if total + term > 0 else 0.0
+    peak = total if total > peak else peak
+    # A run that is no larger than the second may stay in `peak`, as it changes nothing.
+    if (peak > second) & (total == 0):
+        return total, 0.0, max(first, peak), min(first, peak)
+    return total, peak, first, second

@@ -87,25 +87,26 @@ def _reduce(
     days, slots = loads.shape
     an_hour = slots // 24
     base_kwh = count = 0.0
+    # For each of the two days: its slots' excited days, and then all days, by their weights.
+    excited, weights = np.zeros((2, slots)), np.zeros(2)
     for day in range(days):
         for slot in range(slots):
-            base_kwh += 0.0 if states[day, slot] else loads[day, slot]
-            count += 0.0 if states[day, slot] else 1.0
+            base_kwh += loads[day, slot] * (not states[day, slot])
+            count += not states[day, slot]
+        for ahead in range(2):
+            weight = 1.0 if (days + ahead - day) % 7 else _SAME_WEEKDAY_WEIGHT
+            weights[ahead] += weight
+            for slot in range(slots):
+                excited[ahead, slot] += weight * states[day, slot]
     base_kwh = base_kwh / count if count else np.inf
     for day in range(0 if count else days):
         for slot in range(slots):
             base_kwh = min(base_kwh, loads[day, slot])
 
     for slot in range(slots):
-        excited = 0
-        for day in range(days):
-            excited += states[day, slot]
         for ahead in range(2):
-            weighed, weights, hour = float(excited), float(days), 24 * ahead + slot // an_hour
-            for day in range((days + ahead) % 7, days, 7):
-                weighed += (_SAME_WEEKDAY_WEIGHT - 1) * states[day, slot]
-                weights += _SAME_WEEKDAY_WEIGHT - 1
-            hours[0, hour] += weighed / (weights * an_hour)
+            hour = 24 * ahead + slot // an_hour
+            hours[0, hour] += excited[ahead, slot] / (weights[ahead] * an_hour)
             hours[1, hour] += max(mean_kwh[ahead, slot] - (0.0 if flexible_kw else base_kwh), 0.0)
     largest_kw = 0.0
     for hour in range(_HOURS):

@@ -8,7 +8,7 @@ import numpy as np
 from forecasting.arrays import Floats
 from forecasting.meter.forecast import Forecast
 from forecasting.meter.reading import DWH_PER_KWH
-from forecasting.steps.close import SCORED_DAYS
+from forecasting.steps.closing import SCORED_DAYS
 
 
 class DaySum(IntEnum):

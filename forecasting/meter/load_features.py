@@ -47,9 +47,8 @@ def encode_day(loads: Floats, threshold_kwh: float) -> bytes:
     """The load features of one day's intervals, NaN where missing. A day with no readings takes no bytes."""
     if len(loads) > MAX_INTERVALS:
         raise ValueError(f"a day has at most {MAX_INTERVALS} intervals, not {len(loads)}")
-    symbols = np.empty(len(loads), np.int64)
-    scratch = np.zeros(_MISSING), np.empty((len(loads), _MISSING), np.int64)
-    mean, base = _fit_runs(np.array(loads, dtype=np.float64), float(threshold_kwh), symbols, *scratch)
+    runs = np.empty(len(loads), np.int64)
+    mean, base, count = _fit_runs(np.array(loads, dtype=np.float64), float(threshold_kwh), runs)
     if math.isnan(mean):
         return b""
 
@@ -59,15 +58,8 @@ def encode_day(loads: Floats, threshold_kwh: float) -> bytes:
     else:
         bits, size = bits << 12 | 1 << 11 | _magnitude_code(mean - base), size + 12
 
-    symbol, *rest = symbols.tolist()
-    bits, size, length = bits << 4 | symbol, size + 4, 1
-    for following in rest:
-        if following == symbol:
-            length += 1
-            continue
-        width = 2 * length.bit_length() - 1
-        bits = (bits << width | length) << 3 | (following - symbol - 1) % _SYMBOLS
-        size, symbol, length = size + width + 3, following, 1
+    for field in runs[:count].tolist():
+        bits, size = bits << (field & 31) | field >> 5, size + (field & 31)
     # The last run's length is left out: a gamma code that runs off the end means "to the end of the day".
     return int(bits << -size % 8).to_bytes((size + 7) // 8, "big")
 
@@ -99,10 +91,8 @@ def _magnitude_code(kwh: float) -> int:
 
 
 @kernel
-def _fit_runs(
-    loads: Floats, threshold_kwh: float, symbols: Ints, costs: Floats, came_from: Ints
-) -> tuple[float, float]:
-    """Fill in each interval's symbol, and return the day's mean and base level.
+def _fit_runs(loads: Floats, threshold_kwh: float, runs: Ints) -> tuple[float, float, int]:
+    """Return the day's mean, its base level and its number of `runs`: their bits, times 32 plus their width.
 
     The symbols minimise squared error plus the price of the runs, by Viterbi's algorithm.
     """
@@ -115,7 +105,7 @@ def _fit_runs(
             if load <= threshold_kwh:
                 base_total, base_count = base_total + load, base_count + 1
     if count == 0:
-        return math.nan, math.nan
+        return math.nan, math.nan, 0
     peak = high if high > -low else -low
     # Nothing decodes below the base, so it stays near the lowest load when the base state is not steady.
     base = base_total / base_count if base_count else low
@@ -124,7 +114,8 @@ def _fit_runs(
     base = low if low < 0 <= base else base
     price = _RUN_PRICE * peak * peak
 
-    best = 0
+    best, costs, came_from = 0, np.zeros(_MISSING), np.empty((len(loads), _MISSING), np.int64)
+    symbols = np.empty(len(loads), np.int64)
     for t in range(len(loads)):
         switch_from, switch_cost = best, costs[best] + price
         best = 0
@@ -137,7 +128,17 @@ def _fit_runs(
     for t in range(len(loads) - 1, -1, -1):
         symbols[t] = best if math.isfinite(loads[t]) else _MISSING
         best = came_from[t, best]
-    return total / count, base if base < total / count else total / count
+
+    # The first symbol. Then for each change, the last run's length as a gamma code, and the step to the next.
+    runs[0], found, start = symbols[0] << 5 | 4, 1, 0
+    for t in range(1, len(loads)):
+        if symbols[t] != symbols[start]:
+            width = 4
+            while t - start >> width // 2 - 1:
+                width += 2
+            step = (symbols[t] - symbols[start] - 1) % _SYMBOLS
+            runs[found], found, start = (t - start << 3 | step) << 5 | width, found + 1, t
+    return total / count, base if base < total / count else total / count, found
 
 
 @kernel

@@ -38,7 +38,7 @@ def _improve(
             mass[k] = moved[k] = squares[k] = 0.0
             offset[k] = math.log(mixture[WEIGHT, k] / math.sqrt(mixture[VARIANCE, k]))
             sharpness[k] = 0.5 / mixture[VARIANCE, k]
-        risk = likelihood = 0.0
+        risk, likelihood, totals, each_share = 0.0, 0.0, 1.0, share / len(loads)
         for load in loads:
             largest, total = -math.inf, 0.0
             for k in range(components):
@@ -46,16 +46,19 @@ def _improve(
                 posterior[k] = offset[k] - sharpness[k] * distance * distance
                 largest = posterior[k] if posterior[k] > largest else largest
             for k in range(components):
-                posterior[k] = math.exp(posterior[k] - largest)
+                posterior[k] = math.exp(posterior[k] - largest) if posterior[k] < largest else 1.0
                 total += posterior[k]
-            risk += (1 - 1 / total) / len(loads)
-            likelihood += (largest + math.log(total)) / len(loads)
+            risk, likelihood, totals = risk + 1 - 1 / total, likelihood + largest, totals * total
+            # One logarithm serves hundreds of loads.
+            if totals > 1e300:
+                likelihood, totals = likelihood + math.log(totals), 1.0
             for k in range(components):
                 # Moments about the old mean keep their precision at a large, steady site.
-                part, distance = share * posterior[k] / total / len(loads), load - mixture[MEAN, k]
+                part, distance = posterior[k] * (each_share / total), load - mixture[MEAN, k]
                 mass[k] += part
                 moved[k] += part * distance
                 squares[k] += part * distance * distance
+        risk, likelihood = risk / len(loads), (likelihood + math.log(totals)) / len(loads)
         for k in range(components):
             kept = (1 - share) * mixture[WEIGHT, k]
             weight = kept + mass[k]

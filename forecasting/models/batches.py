@@ -5,6 +5,7 @@ Nothing here or in its users sums across meters, so a meter's result does not de
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import TypeVar
 
 import msgspec
@@ -19,7 +20,9 @@ Memory = TypeVar("Memory", bound=msgspec.Struct)
 Records = NDArray[np.void]
 
 # Enough to spread the cost of a call, few enough for the processor's cache.
-_METERS_AT_ONCE = 24
+_METERS_AT_ONCE = 96
+
+_encode, _decoder = msgspec.msgpack.Encoder().encode, cache(msgspec.msgpack.Decoder)
 
 
 def batches_of(keys: Iterable[Hashable]) -> Iterator[list[int]]:
@@ -40,14 +43,15 @@ def unpack_memory(stored: bytes, kind: type[Memory], version: int) -> Memory:
     """A model's memory is one byte for its version, and then msgpack."""
     refuse_newer(stored, version, "A model's memory")
     try:
-        return msgspec.msgpack.decode(stored[1:], type=kind) if stored else kind()
+        memory: Memory = _decoder(kind).decode(stored[1:]) if stored else kind()
     except msgspec.DecodeError:
         # It is another model's. All of it can be learned again from the history.
         return kind()
+    return memory
 
 
 def pack_memory(memory: msgspec.Struct, version: int) -> bytes:
-    return bytes([version]) + msgspec.msgpack.encode(memory)
+    return bytes([version]) + _encode(memory)
 
 
 def unpack_records(stored: Iterable[bytes], layout: np.dtype[np.void]) -> Records:

@@ -1,7 +1,7 @@
 """`combined`: the other models under each meter's own minimum-variance weights, with a calibrated band."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import msgspec
@@ -18,6 +18,7 @@ from forecasting.models.own.model import OwnModel
 from forecasting.models.pool import read_pool
 from forecasting.models.profile import Profile
 from forecasting.models.setting import Setting, setting_of
+from forecasting.models.visvm import visvm
 from forecasting.models.weekly_loads import hold_weekly_loads
 
 _VERSION = 1
@@ -26,6 +27,8 @@ _VERSION = 1
 _MEDIAN_PULL = 0.6
 # A bias learned while a home was lived in must not swamp its load when it is empty.
 _MOST_BIAS = 0.15
+# With its small weight here, `visvm` gains nothing from more refits at homes. It does at businesses.
+_SVM_REFIT_DAYS = (42, 14)
 
 
 class _Memory(msgspec.Struct, array_like=True):
@@ -116,12 +119,13 @@ class Combined:
         )
         stored_errors = errors.stored_with(centres[:, :, 0, 0], settled)
 
-        outcomes = []
+        outcomes, own_name = [], self.name
+        kwh, p10, p50, p90 = curves.swapaxes(0, 1)
         for row, own in enumerate(by_member):
             if settled[row]:
-                label, published = self.name, dict(zip(own, weights[row].tolist(), strict=True))
+                label, published = own_name, dict(zip(own, weights[row].tolist(), strict=True))
             else:
-                label, published = f"{self.name}-{FALLBACK}", dict(leaders[row].weights)
+                label, published = f"{own_name}-{FALLBACK}", dict(leaders[row].weights)
             memory = _Memory(
                 {name: each.memory for name, each in own.items()},
                 stored_errors[row],
@@ -130,8 +134,9 @@ class Combined:
             )
             sample = settings[row].noted(next((each.sample for each in own.values() if each.sample), None))
             failure = next((each.failure for each in own.values() if each.failure), None)
-            kwh, p10, p50, p90 = curves[row]
-            prediction = Prediction(label, published, kwh, p10, p50, p90, chances[row], weather_kwh[row])
+            prediction = Prediction(
+                label, published, kwh[row], p10[row], p50[row], p90[row], chances[row], weather_kwh[row]
+            )
             outcomes.append(Outcome(prediction, pack_memory(memory, _VERSION), sample, failure))
         return outcomes
 
@@ -143,6 +148,8 @@ def _chances(past: Past, leader: Prediction) -> Floats:
 
 
 def _member(name: str) -> Model:
+    if name == "visvm":
+        return replace(visvm(), refit_days=_SVM_REFIT_DAYS, banded=False)
     return Profile(calibrated=False) if name == "profile" else model_named(name)
 
 

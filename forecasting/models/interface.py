@@ -14,7 +14,8 @@ from forecasting.models.local_weather import LocalWeather
 HORIZON_DAYS = 3
 
 
-@dataclass(frozen=True, slots=True)
+# These are not frozen, which would make each take four times as long to build.
+@dataclass(slots=True)
 class Past:
     """All that a model may know of one meter. It ends with `last_day`; the forecast starts after it."""
 
@@ -56,7 +57,7 @@ class Past:
         return int(self.loads.shape[1])
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Prediction:
     """Three days ahead. Each array is (HORIZON_DAYS, slots), and `kwh` is the mean."""
 
@@ -73,7 +74,7 @@ class Prediction:
     weather_kwh: Floats | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Outcome:
     prediction: Prediction
     # What the model keeps of this meter until its next call: versioned plain numbers.

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from forecasting.arrays import Bools, Floats
-from forecasting.combination import minimum_variance_weights
-from forecasting.models.batches import loads_on, pack_records, unpack_records
+from forecasting.combination import weights_of_each
+from forecasting.models.batches import Records, loads_on, pack_records, unpack_records
 from forecasting.models.interface import Past
 
 # A day's errors fade by this much each day: a half-life of about two months.
@@ -36,25 +36,25 @@ class MemberErrors:
         # (meters, members) each.
         self.biases_kwh: Floats = records["errors"] / (records["days"][:, None] + _UNBIASED_DAYS)
         due = np.abs(self._last_days - records["weighed_on"]) >= _DAYS_BETWEEN_WEIGHINGS
-        for meter in np.flatnonzero(due).tolist():
-            records["weights"][meter] = self._weigh(meter)
-        records["weighed_on"][due] = self._last_days[due]
+        if due.any():
+            records["weights"][due] = weights_of_each(_covariances(records[due], self.biases_kwh[due]))
+            records["weighed_on"][due] = self._last_days[due]
         self.weights: Floats = records["weights"].copy()
-
-    def _weigh(self, meter: int) -> Floats:
-        record = self._records[meter]
-        products = record["products"]
-        variance = products[0, 0] / record["days"] if products[0, 0] > 0 else 1.0
-        covariance = products - record["errors"] * self.biases_kwh[meter, :, None]
-        return minimum_variance_weights(
-            covariance + _USUAL_DAYS * variance * _usual(len(products)), shrinkage=0
-        )
 
     def stored_with(self, tomorrow_kwh: Floats, counted: Bools) -> list[bytes]:
         """The next memories, with (meters, members, slots) of new forecasts to score if `counted`."""
         self._records["day"] = np.where(counted, self._last_days + 1, 0)
         self._records["forecasts"] = tomorrow_kwh
         return pack_records(self._records)
+
+
+def _covariances(records: Records, biases_kwh: Floats) -> Floats:
+    """(meters, members, members): those measured, with some days of the usual."""
+    products = records["products"]
+    squares = products[:, 0, 0]
+    variances = np.divide(squares, records["days"], out=np.ones(len(records)), where=squares > 0)
+    measured = products - records["errors"][:, None] * biases_kwh[:, :, None]
+    return np.asarray(measured + _USUAL_DAYS * variances[:, None, None] * _usual(products.shape[1]))
 
 
 @cache

@@ -13,7 +13,7 @@ from forecasting.models.fallback import FALLBACK, fallback_prediction
 from forecasting.models.interface import HORIZON_DAYS, Outcome, Past, Prediction
 from forecasting.models.pool import Pool, read_pool
 from forecasting.models.pooled.inputs import Question, inputs_for
-from forecasting.models.pooled.network import CURVES, Layers, activations
+from forecasting.models.pooled.network import CURVES, Layers, outputs_for
 from forecasting.models.pooled.samples import samples_from
 from forecasting.models.weekday_profiles import update_profiles
 
@@ -22,6 +22,8 @@ _HORIZON = tuple(range(1, HORIZON_DAYS + 1))
 # every weekday, and the forecast says that it is a fallback.
 _FEWEST_DAYS = 0.9
 _SETTLED_DAYS = 6.5
+# A meter's inputs take 62 kB, and should stay in the processor's cache.
+_ASKED_AT_ONCE = 24
 _VERSION = 1
 
 
@@ -70,7 +72,7 @@ class Profile:
             questions, untaught, [each.thresholds_kwh for each in memories], pool.one_sample_in
         )
 
-        outcomes = []
+        outcomes, (kwh, p10, p50, p90) = [], curves.swapaxes(0, 1)
         for row, past in enumerate(pasts):
             model = self.name if days_seen[row] >= _SETTLED_DAYS else f"{self.name}-{FALLBACK}"
             weights = {self.name if days_seen[row] >= _FEWEST_DAYS else FALLBACK: 1.0}
@@ -80,8 +82,7 @@ class Profile:
             memory = pack_memory(
                 _Memory(past.last_day, stored_profiles[row], calibrations[row], thresholds), _VERSION
             )
-            kwh, p10, p50, p90 = curves[row]
-            prediction = Prediction(model, weights, kwh, p10, p50, p90, chances[row])
+            prediction = Prediction(model, weights, kwh[row], p10[row], p50[row], p90[row], chances[row])
             outcomes.append(Outcome(prediction, memory, samples[row]))
         return outcomes
 
@@ -98,11 +99,12 @@ def _curves(questions: list[Question], days_seen: list[float], layers: Layers) -
             plain = fallback_prediction(question.past, "profile")
             curves[row] = plain.kwh, plain.p10, plain.p50, plain.p90
             chances[row] = question.past.states.mean()
-    if asked:
-        inputs = inputs_for([questions[row] for row in asked])
-        outputs = activations(layers, inputs.values)[2]
+    for first in range(0, len(asked), _ASKED_AT_ONCE):
+        rows = asked[first : first + _ASKED_AT_ONCE]
+        inputs = inputs_for([questions[row] for row in rows])
+        outputs = outputs_for(layers, inputs.values)
         loads = inputs.base_kwh + inputs.spread_kwh * outputs[:, :CURVES]
-        curves[asked] = loads.reshape(len(asked), *curves.shape[1:])
+        curves[rows] = loads.reshape(len(rows), *curves.shape[1:])
         corrected = (inputs.counted_chances + outputs[:, CURVES:]).clip(0, 1)
-        chances[asked] = corrected.reshape(len(asked), *chances.shape[1:])
+        chances[rows] = corrected.reshape(len(rows), *chances.shape[1:])
     return curves, chances

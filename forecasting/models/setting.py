@@ -19,7 +19,7 @@ _STEADYING = 0.25
 _HORIZON = tuple(range(1, HORIZON_DAYS + 1))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Setting:
     # What the members are shown.
     plain: Past

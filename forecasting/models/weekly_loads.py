@@ -47,18 +47,20 @@ def _likeness(country: str | None, last_day: int, count: int) -> Ints:
 def _hold(
     loads: Floats, observed: Bools, states: Bools, likeness: Ints, chances: Floats, curves: Floats
 ) -> None:
+    weekdays = np.empty(len(loads), np.uint64)
     for ahead in range(HORIZON_DAYS):
-        latest = len(loads) - 1
-        while latest >= 0 and likeness[ahead, latest] != 2:
-            latest -= 1
+        count = 0
+        for day in range(len(loads) - 1, -1, -1):
+            weekdays[count] = day
+            count += likeness[ahead, day] == 2
         for slot in range(loads.shape[1]):
             weeks, least, largest = 0, np.inf, -np.inf
-            for day in range(latest, -1, -1):
-                if likeness[ahead, day] == 2 and observed[day, slot]:
-                    if not states[day, slot]:
+            for week in range(count):
+                if observed[weekdays[week], slot]:
+                    if not states[weekdays[week], slot]:
                         break
-                    least = min(least, loads[day, slot])
-                    largest = max(largest, loads[day, slot]) if weeks < _FEWEST_WEEKS else largest
+                    least = min(least, loads[weekdays[week], slot])
+                    largest = max(largest, loads[weekdays[week], slot]) if weeks < _FEWEST_WEEKS else largest
                     weeks += 1
             if weeks < _FEWEST_WEEKS:
                 continue

@@ -100,6 +100,8 @@ class History(msgspec.Struct, array_like=True):
             self.store_exact(day)
 
     def _index(self, day: int) -> int:
+        if not self.exact or day > self.exact[-1].day:
+            return len(self.exact)
         return bisect_left(self.exact, day, key=lambda packed: packed.day)
 
 

@@ -13,7 +13,7 @@ from forecasting.demand_response.like_days import Load, days_of
 from forecasting.demand_response.settlement import Settlement
 from forecasting.meter.calendar import EXACT_DAYS, HOUR_SECONDS, day_at, day_bounds
 from forecasting.meter.day import IS_COUNTED, Day
-from forecasting.meter.packed_day import BYTES_A_VALUE, PackedDay, pack
+from forecasting.meter.packed_day import PackedDay, pack
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.steps.calls import DayForecast
 from forecasting.steps.history import History
@@ -114,7 +114,7 @@ def _runs(days: list[PackedDay]) -> list[list[PackedDay]]:
 
 
 def _kwh_of(days: list[PackedDay]) -> Floats:
-    size = BYTES_A_VALUE[days[0].dtype]
+    size = np.dtype(days[0].dtype).itemsize
     steps = np.frombuffer(b"".join([each.net for each in days]), days[0].dtype)
     steps_dwh = [float(each.step_dwh) for each in days]
     if len(set(steps_dwh)) == 1:

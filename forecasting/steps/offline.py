@@ -11,7 +11,8 @@ from forecasting.meter.reading import Reading
 from forecasting.meter.series import Series
 from forecasting.models.interface import Model
 from forecasting.steps.calls import Calls
-from forecasting.steps.close import Closed, Closing, close_days
+from forecasting.steps.close import close_days
+from forecasting.steps.closing import Closed, Closing
 from forecasting.steps.dispatching import dispatch_meter
 from forecasting.steps.history import History
 from forecasting.steps.live import HistoryUpdate, Live, Mode, Rules, Taken, new_live

@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from operator import attrgetter
@@ -15,7 +14,7 @@ from forecasting.meter.calendar import EXACT_DAYS, clock_shifts, day_at, day_bou
 from forecasting.meter.day import IS_OBSERVED
 from forecasting.meter.load_features import decode_joined
 from forecasting.meter.older_days import OlderDay, older_days
-from forecasting.meter.packed_day import BYTES_A_VALUE, PackedDay
+from forecasting.meter.packed_day import unpack_rows
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.meter.states import threshold_kwh
 from forecasting.models.interface import HORIZON_DAYS, Past
@@ -24,8 +23,7 @@ from forecasting.steps.live import Rules
 from forecasting.weather.local import local_weather
 from forecasting.weather.record import Stations
 
-_DAY, _NET, _MARKS = attrgetter("day"), attrgetter("net"), attrgetter("marks")
-_PACKING = attrgetter("dtype", "step_dwh")
+_DAY = attrgetter("day")
 
 
 def latest_minutes(history: History) -> int:
@@ -42,34 +40,12 @@ def window_of(history: History) -> Floats:
     first_day = history.first_exact_day if history.older else history.exact[0].day
     count = history.last_day + 1 - first_day
     days = history.exact[: bisect_right(history.exact, history.last_day, key=_DAY)]
-    if len(days) == count and len(set(map(_PACKING, days))) == 1 and _fit(days, slots):
-        return _undispatched(_decoded(days, slots), history, first_day)
     window = np.full((count, slots), np.nan)
-    # Days that fit the slots and are packed alike are decoded in one go.
-    alike: dict[tuple[str, int], list[PackedDay]] = defaultdict(list)
-    for packed in days:
-        if len(packed.net) == slots * BYTES_A_VALUE[packed.dtype]:
-            alike[packed.dtype, packed.step_dwh].append(packed)
-        else:
-            observed = np.frombuffer(packed.marks.translate(IS_OBSERVED), np.bool_)
-            loads = np.where(observed, packed.net_steps() * (packed.step_dwh / DWH_PER_KWH), np.nan)
-            window[packed.day - first_day] = _on_slots(loads, history.zone, packed.day, packed.minutes, slots)
-    for own in alike.values():
-        window[[each.day - first_day for each in own]] = _decoded(own, slots)
+    for packed in unpack_rows(days, first_day, window):
+        observed = np.frombuffer(packed.marks.translate(IS_OBSERVED), np.bool_)
+        loads = np.where(observed, packed.net_steps() * (packed.step_dwh / DWH_PER_KWH), np.nan)
+        window[packed.day - first_day] = _on_slots(loads, history.zone, packed.day, packed.minutes, slots)
     return _undispatched(window, history, first_day)
-
-
-def _fit(days: list[PackedDay], slots: int) -> bool:
-    return set(map(len, map(_NET, days))) == {slots * BYTES_A_VALUE[days[0].dtype]}
-
-
-def _decoded(days: list[PackedDay], slots: int) -> Floats:
-    """(days, slots), of days that fit the slots and are packed alike."""
-    loads: Floats = np.frombuffer(b"".join(map(_NET, days)), days[0].dtype) * (days[0].step_dwh / DWH_PER_KWH)
-    if 0 in b"".join(map(_MARKS, days)).translate(IS_OBSERVED):
-        marks = b"".join([each.marks * (slots // len(each.marks)) for each in days])
-        loads[~np.frombuffer(marks.translate(IS_OBSERVED), np.bool_)] = np.nan
-    return loads.reshape(-1, slots)
 
 
 def _undispatched(loads: Floats, history: History, first_day: int) -> Floats:

@@ -15,7 +15,8 @@ from forecasting.meter.calendar import day_at, zone_named
 from forecasting.meter.series import Series
 from forecasting.models.catalog import model_named
 from forecasting.steps.calls import Call, Calls
-from forecasting.steps.close import Closed, Closing, close_days
+from forecasting.steps.close import close_days
+from forecasting.steps.closing import Closed, Closing
 from forecasting.steps.dispatching import dispatch_meter, is_in_reach
 from forecasting.steps.live import Mode, Rules, Taken
 from forecasting.steps.offline import OfflineFleet

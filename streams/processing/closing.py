@@ -8,7 +8,8 @@ from typing import NamedTuple
 from forecasting.evaluation.day_ahead import sums_by_day
 from forecasting.formats import NewerFormat
 from forecasting.models.interface import Model
-from forecasting.steps.close import Closed, close_days
+from forecasting.steps.close import close_days
+from forecasting.steps.closing import Closed
 from forecasting.steps.live import Rules
 from forecasting.weather.record import Stations
 from streams import metrics

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from forecasting.anomalies.day_limits import VERSION as DAY_LIMITS_VERSION
 from forecasting.formats import refuse_newer
 from forecasting.groups.placement import UNPLACED
-from forecasting.steps.close import Closed, Closing
+from forecasting.steps.closing import Closed, Closing
 from forecasting.steps.live import HistoryUpdate
 from streams.messages.forecasts import packed_forecast
 from streams.messages.settlements import meter_settlement, settlement_outgoing

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from forecasting.combination import minimum_variance_weights
+from forecasting.combination import minimum_variance_weights, weights_of_each
 
 
 def test_two_members_follow_the_closed_form():
@@ -49,3 +49,11 @@ def test_no_general_solver_finds_a_lower_variance(seed):
 def test_degenerate_matrices_give_usable_weights(covariance, expected):
     weights = minimum_variance_weights(np.array(covariance, dtype=float), shrinkage=0)
     assert weights == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("members", [2, 3])
+def test_a_stack_gets_the_weights_of_each_matrix(members):
+    errors = np.random.default_rng(0).normal(size=(40, members, 3))
+    covariances = np.concatenate([errors @ errors.mT, np.zeros((1, members, members))])
+    expected = [minimum_variance_weights(each, shrinkage=0) for each in covariances]
+    np.testing.assert_allclose(weights_of_each(covariances), expected, atol=1e-6)

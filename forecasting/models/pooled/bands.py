@@ -4,6 +4,7 @@ import numpy as np
 
 from forecasting.arrays import Singles
 from forecasting.kernels import kernel
+from forecasting.models.pooled.products import product
 
 BANDS = 5
 # A day with less than this share of the heaviest day's weight is left out, which halves the work.
@@ -19,51 +20,47 @@ def band_means(loads: Singles, trust: Singles, shares: Singles, weights: Singles
     """
     heft = weights * shares[:, None]
     weights = weights * (heft > _NEGLIGIBLE * heft.max(axis=2, keepdims=True))
-    scales = BANDS / (weights @ trust)
+    scales = np.float32(BANDS) / product(weights, trust)
     means = np.zeros((*weights.shape[:2], BANDS, loads.shape[2]), np.float32)
-    below = np.empty(loads.shape[2], np.float32)
-    for meter in zip(loads, trust, weights, scales, means, strict=True):
-        _fill_bands(*meter, below)
+    _fill_bands(loads, trust, weights, scales, means)
     return means
 
 
 @kernel
-def _fill_bands(
-    loads: Singles, trust: Singles, weights: Singles, scales: Singles, means: Singles, below: Singles
-) -> None:
+def _fill_bands(loads: Singles, trust: Singles, weights: Singles, scales: Singles, means: Singles) -> None:
     # Ranks come from comparing all pairs of days, not from sorting: every inner loop then runs along the
     # slots without a branch, on vector instructions.
-    days, slots = loads.shape
-    for row in range(len(weights)):
-        # Days ahead of one type have the same weights.
-        repeats = row > 0
-        for day in range(days):
-            repeats &= weights[row, day] == weights[row - 1, day]
-        if repeats:
-            for band in range(BANDS):
-                for slot in range(slots):
-                    means[row, band, slot] = means[row - 1, band, slot]
-            continue
-        scale = scales[row]
-        for day in range(days):
-            own = weights[row, day]
-            if not own:
+    meters, days, slots = loads.shape
+    kept, heft = np.empty((days, slots), np.float32), np.empty((days, slots), np.float32)
+    below = np.empty((days, slots), np.float32)
+    for meter in range(meters):
+        for row in range(weights.shape[1]):
+            # Days ahead of one type have the same weights.
+            repeats = row > 0
+            for day in range(days):
+                repeats &= weights[meter, row, day] == weights[meter, row - 1, day]
+            if repeats:
+                for band in range(BANDS):
+                    for slot in range(slots):
+                        means[meter, row, band, slot] = means[meter, row - 1, band, slot]
                 continue
-            for slot in range(slots):
-                below[slot] = 0
-            for other in range(days):
-                weight, earlier = weights[row, other], other < day
+            count = 0
+            for day in range(days):
+                weight = weights[meter, row, day]
                 if weight:
                     for slot in range(slots):
-                        theirs, load = loads[other, slot], loads[day, slot]
-                        lower = (theirs < load) | (earlier & (theirs == load))
-                        below[slot] += weight * trust[other, slot] * np.float32(lower)
-            for band in range(BANDS):
-                low, high = np.float32(band), np.float32(band + 1)
-                for slot in range(slots):
-                    start, stop = (
-                        below[slot] * scale[slot],
-                        (below[slot] + own * trust[day, slot]) * scale[slot],
-                    )
-                    overlap = min(stop, high) - max(start, low)
-                    means[row, band, slot] += max(overlap, np.float32(0)) * loads[day, slot]
+                        kept[count, slot], below[count, slot] = loads[meter, day, slot], 0
+                        heft[count, slot] = weight * trust[meter, day, slot] * scales[meter, row, slot]
+                    count += 1
+            for day in range(count):
+                for earlier in range(day):
+                    for slot in range(slots):
+                        lower = np.float32(kept[earlier, slot] <= kept[day, slot])
+                        below[day, slot] += heft[earlier, slot] * lower
+                        below[earlier, slot] += heft[day, slot] * (np.float32(1) - lower)
+            for day in range(count):
+                for band in range(BANDS):
+                    low, high = np.float32(band), np.float32(band + 1)
+                    for slot in range(slots):
+                        overlap = min(below[day, slot] + heft[day, slot], high) - max(below[day, slot], low)
+                        means[meter, row, band, slot] += max(overlap, np.float32(0)) * kept[day, slot]

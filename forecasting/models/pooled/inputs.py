@@ -17,7 +17,8 @@ from forecasting.models.interface import Past
 from forecasting.models.pooled.bands import band_means
 from forecasting.models.pooled.day_weights import WINDOW_DAYS, DayWeights, Recent, day_weights
 from forecasting.models.pooled.network import FIRST_STATE_INPUT, INPUTS
-from forecasting.models.pooled.states import state_inputs
+from forecasting.models.pooled.products import product
+from forecasting.models.pooled.states import fill_state_inputs
 from forecasting.models.pooled.window import windows_of
 from forecasting.models.weekday_profiles import WeekdayProfiles
 
@@ -105,14 +106,15 @@ def inputs_for(questions: Sequence[Question]) -> Inputs:
     meters, targets, slots = len(questions), len(questions[0].days_ahead), questions[0].past.slots
     calendars = [question.calendar() for question in questions]
     shown = [question.shown_days() for question in questions]
-    windows = windows_of(shown, calendars)
+    thresholds_kwh = [question.threshold_kwh for question in questions]
+    windows = windows_of(shown, thresholds_kwh, calendars)
 
     weights = np.array([calendar.recent for calendar in calendars])
     days_of_type = np.vecdot(weights[:, :, Recent.TYPE_FLAT], windows.shares[:, None])
     origins = np.array([calendar.origins for calendar in calendars])
     weights[:, :, Recent.ANALOGUE] *= windows.likeness[np.arange(meters)[:, None, None], origins]
     stacked = weights.reshape(meters, -1, WINDOW_DAYS)
-    recent = stacked @ (windows.loads * windows.trust) / (stacked @ windows.trust)
+    recent = product(stacked, windows.loads * windows.trust) / product(stacked, windows.trust)
     recent = recent.reshape(meters, targets, len(Recent), slots)
     banded = np.array([calendar.banded for calendar in calendars])
     bands = band_means(windows.loads, windows.trust, windows.shares, banded)
@@ -123,34 +125,18 @@ def inputs_for(questions: Sequence[Question]) -> Inputs:
 
     values, clock = np.empty((meters, INPUTS, targets, slots), np.float32), _clock(slots)
     flags = [calendar.flags for calendar in calendars]
-    parts = (
-        recent,
-        bands,
-        long,
-        counts.sum(axis=2),
-        windows.spread_kwh.tolist(),
-        windows.curves,
-        windows.facts,
-    )
-    for meter in zip(*parts, flags, days_of_type, values, [clock] * meters, strict=True):
+    parts = recent, bands, long, counts.sum(axis=2), windows.spread_kwh.tolist(), windows.curves
+    for meter in zip(*parts, windows.facts, flags, days_of_type, values, [clock] * meters, strict=True):
         row = _fill(*meter)
     for hours, rows in _BLURRED_ROWS.items():
-        blurred = values.take(rows, axis=1).reshape(meters, -1, slots) @ blur(slots, hours)
+        blurred = product(values.take(rows, axis=1).reshape(-1, slots), blur(slots, hours))
         values[:, row : row + len(rows)] = blurred.reshape(meters, -1, targets, slots)
         row += len(rows)
     base = np.ascontiguousarray(recent[:, None, :, Recent.TYPE])
-    values[:, row : FIRST_STATE_INPUT - 1], values[:, FIRST_STATE_INPUT - 1] = base @ _blur_changes(slots), 1
-    states = np.zeros(windows.loads.shape, np.bool_)
-    for own, question, (loads_kwh, _) in zip(states, questions, shown, strict=True):
-        np.greater(loads_kwh[-WINDOW_DAYS:], question.threshold_kwh, out=own[-len(loads_kwh) :])
-    thresholds = np.array([question.threshold_kwh for question in questions]) / windows.spread_kwh
-    values[:, FIRST_STATE_INPUT:] = state_inputs(
-        windows,
-        states.astype(np.float32),
-        thresholds.astype(np.float32)[:, None, None],
-        weights,
-        np.asarray(base[:, 0], np.float32),
-    )
+    changes = product(base.reshape(-1, slots), _blur_changes(slots)).reshape(-1, meters, targets, slots)
+    values[:, row : FIRST_STATE_INPUT - 1], values[:, FIRST_STATE_INPUT - 1] = changes.swapaxes(0, 1), 1
+    thresholds = (np.array(thresholds_kwh) / windows.spread_kwh).astype(np.float32)[:, None, None]
+    fill_state_inputs(windows, thresholds, weights, base[:, 0], values[:, FIRST_STATE_INPUT:])
     values.clip(-_LARGEST_INPUT, _LARGEST_INPUT, out=values)
     spread_kwh = windows.spread_kwh[:, None, None]
     return Inputs(values.reshape(meters, INPUTS, -1), base.reshape(meters, 1, -1) * spread_kwh, spread_kwh)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasting.arrays import Bools, Singles
+from forecasting.models.pooled.products import product
 
 # (rows, INPUTS + TARGETS): examples to train on, the load and the state last, as whole numbers of steps.
 Rows = NDArray[np.int16]
@@ -27,6 +28,7 @@ QUANTILES = (0.1, 0.5, 0.9)
 CURVES = 1 + len(QUANTILES)
 OUTPUTS = CURVES + 1
 _FIRST, _SECOND = 64, 32
+_ONLY_ONES = np.eye(1, INPUTS, FIRST_STATE_INPUT - 1, np.float32)
 
 
 class Layers(NamedTuple):
@@ -70,10 +72,7 @@ def of_states() -> Bools:
 
 
 def activations(layers: Layers, inputs: Singles) -> tuple[Singles, Singles, Singles]:
-    """Both hidden layers and the outputs, each (..., units, rows), for inputs (..., INPUTS, rows).
-
-    NumPy multiplies a stack one matrix at a time, so a meter's result does not depend on its batch.
-    """
+    """Both hidden layers and the outputs, each (..., units, rows), for inputs (..., INPUTS, rows)."""
     first = layers.first @ inputs
     # Against an array of zeros the maximum uses vector instructions; against a number it does not.
     np.maximum(first, np.zeros(first.shape[-2:], np.float32), out=first)
@@ -81,6 +80,17 @@ def activations(layers: Layers, inputs: Singles) -> tuple[Singles, Singles, Sing
     second += layers.second_bias
     np.maximum(second, np.zeros(second.shape[-2:], np.float32), out=second)
     return first, second, layers.last @ second + layers.shortcut @ inputs
+
+
+def outputs_for(layers: Layers, inputs: Singles) -> Singles:
+    """The last of the `activations`, for (meters, INPUTS, whole days' slots), in half the time."""
+    # The first layer gets a unit that passes on the input of ones, for the second's bias.
+    first = np.concatenate([layers.first, _ONLY_ONES[:, : layers.first.shape[1]]])
+    second = np.concatenate([layers.second, layers.second_bias], axis=1)
+    # Stored weights are read-only, for which the kernel would be compiled a second time.
+    outputs = product(layers.last.copy(), product(second, product(first, inputs, least=0), least=0))
+    outputs += product(layers.shortcut.copy(), inputs)
+    return outputs
 
 
 def untrained_weights(seed: int, layout: int = LAYOUT) -> Singles:

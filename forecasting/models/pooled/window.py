@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.arrays import Bools, Floats, Ints, Singles
-from forecasting.kernels import summing_kernel
+from forecasting.kernels import kernel, summing_kernel
 from forecasting.models.pooled.day_weights import WINDOW_DAYS, DayWeights
 
 # A filled-in load counts only where nothing was observed.
@@ -28,6 +28,7 @@ class Windows(NamedTuple):
     # (WINDOW_DAYS, slots) each. Days before the meter's first have no trust.
     loads: Singles
     trust: Singles
+    states: Singles
     # (WINDOW_DAYS,): the share of each day that was observed, and how like the last day it was.
     shares: Singles
     likeness: Singles
@@ -36,41 +37,59 @@ class Windows(NamedTuple):
     curves: Floats
 
 
-def windows_of(days: Sequence[tuple[Floats, Bools]], calendars: Sequence[DayWeights]) -> Windows:
+def windows_of(
+    days: Sequence[tuple[Floats, Bools]], thresholds_kwh: Sequence[float], calendars: Sequence[DayWeights]
+) -> Windows:
     """`days` holds each meter's (days, slots) of loads, and which were observed."""
     meters, slots = len(days), days[0][0].shape[1]
-    loads, seen, deviations = np.zeros((3, meters, WINDOW_DAYS, slots), np.float32)
-    present = np.zeros((meters, WINDOW_DAYS, 1), np.float32)
+    loads, trust, states = np.empty((3, meters, WINDOW_DAYS, slots), np.float32)
+    seen, deviations = np.empty((2, WINDOW_DAYS, slots), np.float32)
     daily = np.zeros((meters, 4, WINDOW_DAYS), np.float32)
-    spread_kwh, facts = np.empty(meters), np.empty((meters, FACTS))
-    sums, curves = np.zeros((meters, 6, slots)), np.zeros((meters, CURVES, slots))
+    spread_kwh, facts, curves = np.empty(meters), np.empty((meters, FACTS)), np.zeros((meters, CURVES, slots))
     for meter, ((loads_kwh, observed), calendar) in enumerate(zip(days, calendars, strict=True)):
-        own, own_seen, own_deviations = loads[meter], seen[meter], deviations[meter]
-        count = min(len(loads_kwh), WINDOW_DAYS)
-        own[-count:], own_seen[-count:], present[meter, -count:] = (
-            loads_kwh[-count:],
-            observed[-count:],
-            _FILLED_TRUST,
-        )
-        spread_kwh[meter] = _deviate(
-            own, own_seen, calendar.types, calendar.usual, sums[meter], own_deviations
-        )
-        _measure(own, own_seen, own_deviations, daily[meter], curves[meter], facts[meter])
-    return Windows(spread_kwh, loads, seen + present, daily[:, 0], daily[:, 1], facts, curves)
+        own, given = loads[meter], (np.ascontiguousarray(loads_kwh), np.ascontiguousarray(observed))
+        _take(*given, float(thresholds_kwh[meter]), own, seen, trust[meter], states[meter])
+        spread_kwh[meter] = _deviate(own, seen, calendar.types, calendar.usual, deviations)
+        _measure(own, seen, deviations, daily[meter], curves[meter], facts[meter])
+    return Windows(spread_kwh, loads, trust, states, daily[:, 0], daily[:, 1], facts, curves)
+
+
+@kernel
+def _take(
+    loads_kwh: Floats,
+    observed: Bools,
+    threshold_kwh: float,
+    loads: Singles,
+    seen: Singles,
+    trust: Singles,
+    states: Singles,
+) -> None:
+    """Fill the last four, which end on the same day as the first two."""
+    for day in range(len(loads)):
+        own = day + len(loads_kwh) - len(loads)
+        if own < 0:
+            for slot in range(loads.shape[1]):
+                loads[day, slot] = seen[day, slot] = trust[day, slot] = states[day, slot] = 0
+            continue
+        for slot in range(loads.shape[1]):
+            loads[day, slot], states[day, slot] = loads_kwh[own, slot], loads_kwh[own, slot] > threshold_kwh
+        for slot in range(loads.shape[1]):
+            is_seen = np.float32(observed[own, slot])
+            seen[day, slot], trust[day, slot] = is_seen, is_seen + np.float32(_FILLED_TRUST)
 
 
 @summing_kernel
-def _deviate(
-    loads: Singles, seen: Singles, types: Ints, usual: Floats, sums: Floats, deviations: Singles
-) -> float:
+def _deviate(loads: Singles, seen: Singles, types: Ints, usual: Floats, deviations: Singles) -> float:
     """Fill `deviations`, turn them and `loads` into spreads, and return the spread."""
     days, slots = loads.shape
-    days_seen = 0.0
+    days_seen, sums = 0.0, np.zeros((6, slots))
     for day in range(days):
+        # Read inside the loop, these would keep it from vector instructions.
+        kind, typical = types[day], usual[day]
         for slot in range(slots):
-            weight = usual[day] * seen[day, slot]
-            sums[types[day], slot] += weight * loads[day, slot]
-            sums[3 + types[day], slot] += weight
+            weight = typical * seen[day, slot]
+            sums[kind, slot] += weight * loads[day, slot]
+            sums[3 + kind, slot] += weight
             days_seen += seen[day, slot]
     days_seen /= slots
 
@@ -86,8 +105,9 @@ def _deviate(
 
     variance = 0.0
     for day in range(days):
+        kind = types[day]
         for slot in range(slots):
-            deviations[day, slot] = (loads[day, slot] - sums[types[day], slot]) * seen[day, slot]
+            deviations[day, slot] = (loads[day, slot] - sums[kind, slot]) * seen[day, slot]
             variance += deviations[day, slot] * deviations[day, slot]
     variance /= slots * max(days_seen - 2, 1.0)
     # A few days say little about deviations, so the spread then leans on the load itself.
@@ -132,22 +152,24 @@ def _measure(
         week_square += day_square * (day >= days - 7)
         mean_square += means[day] * means[day]
         next_mean += means[day] * means[day - 1] * (day >= 1)
+        unlike = 0.0
         for block in range(12):
             apart = 0.0
-            for slot in range(block * two_hours, (block + 1) * two_hours):
-                apart += own[slot] - deviations[last, slot]
-            likeness[day] += apart * apart / (12 * two_hours * two_hours)
+            for slot in range(two_hours):
+                place = np.uint64(block * two_hours + slot)
+                apart += own[place] - deviations[last, place]
+            unlike += apart * apart
+        likeness[day] = unlike / (12 * two_hours * two_hours)
         distance += likeness[day] / days
 
     for day in range(days):
         apart = likeness[day] + 0.3 * distance + 1e-3
         likeness[day] = shares[day] / (apart * apart * apart) + 1e-3
+        mean_share, day_share = means[day] / (mean_square + 0.01), (day >= 1) / (days_seen + 2)
         for slot in range(slots):
             # How far each slot moves with its day's mean, and how far it repeats the day before.
-            curves[2, slot] += deviations[day, slot] * means[day] / (mean_square + 0.01)
-            curves[3, slot] += (
-                deviations[day, slot] * deviations[day - 1, slot] * (day >= 1) / (days_seen + 2)
-            )
+            curves[2, slot] += deviations[day, slot] * mean_share
+            curves[3, slot] += deviations[day, slot] * deviations[day - 1, slot] * day_share
     evening = late = 0.0
     for slot in range(slots):
         curves[0, slot], curves[1, slot] = deviations[last, slot], deviations[last - 1, slot]

@@ -26,7 +26,6 @@ from forecasting.models.svm.memory import header_of, records_of
 from forecasting.models.svm.state_prediction import count_outcomes, excited_chances, patterns_from
 from forecasting.models.svm.training import LAG_DAYS, LEAST_DAYS, Days, InputRule, Svr, trained, with_lag_days
 
-REFIT_DAYS = 14
 # More than this many meters at once would not fit in the processor's cache.
 _METERS_AT_ONCE = 64
 _BAND_GROWTH = np.array([[1.0], [1.03], [1.05]])
@@ -37,6 +36,10 @@ class SvmModel:
     name: str
     inputs: InputRule
     svr: Svr
+    # For meters with 30-minute readings, and then 15-minute ones.
+    refit_days: tuple[int, int] = (14, 14)
+    # Without a band, p10 and p90 are p50.
+    banded: bool = True
 
     def forecast(self, pasts: Sequence[Past], memories: Sequence[bytes], pool: bytes | None) -> list[Outcome]:
         pasts = [with_median_gaps(past) for past in pasts]
@@ -64,11 +67,13 @@ class SvmModel:
         tag = zlib.crc32(self.name.encode(), past.slots)
         header = header_of(memory, tag)
         if header is None:
-            return (usable and trained(past, tag, self.inputs, self.svr, None)) or b""
+            return (usable and trained(past, tag, self.inputs, self.svr, None, self.banded)) or b""
         # The daily update counts one day. A refit counts all of them, skipped ones too.
+        period_days = self.refit_days[past.slots > 48]
         skipped = past.last_day - header.counted_to > 1
-        if usable and (skipped or refit_is_due(past, header.fitted_on, header.fitted_days, REFIT_DAYS)):
-            return trained(past, tag, self.inputs, self.svr, records_of([memory])["svr"][0]) or memory
+        if usable and (skipped or refit_is_due(past, header.fitted_on, header.fitted_days, period_days)):
+            start = records_of([memory])["svr"][0]
+            return trained(past, tag, self.inputs, self.svr, start, self.banded) or memory
         return memory
 
     def _outcomes(self, pasts: list[Past], records: NDArray[np.void]) -> list[Outcome]:
@@ -85,9 +90,10 @@ class SvmModel:
         inputs = self.inputs(scaled, states[:, 1:], excited_chances(patterns[:, 1:], counts))
         median = self.svr.predict(records["svr"].astype(np.float64), inputs)
         mean = weighted_sum(records["mean_weights"].astype(np.float64), mean_terms(scaled, median))
-        lower, upper = band_offsets(records["band"].astype(np.float64), mean) * _BAND_GROWTH
-
-        curves: Floats = np.array([mean, median + lower, median, median + upper]) * scale_kwh + centre_kwh
+        curves: Floats = np.array([mean, median, median, median])
+        if self.banded:
+            curves[1::2] += band_offsets(records["band"].astype(np.float64), mean) * _BAND_GROWTH
+        curves = curves * scale_kwh + centre_kwh
         floors = np.array([-np.inf if past.exports else 0.0 for past in pasts])
         np.maximum(curves, floors[:, None, None], out=curves)
         return [

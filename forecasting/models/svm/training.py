@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from forecasting.arrays import Bools, Floats, Ints
-from forecasting.models.bands import fit_band
+from forecasting.models.bands import KNOTS, fit_band
 from forecasting.models.interface import Past
 from forecasting.models.refits import training_days
 from forecasting.models.svm.input_search import INPUT_DAYS
@@ -39,7 +39,9 @@ def with_lag_days(days: Days, targets: int) -> Days:
     return np.concatenate([days[7 - lacking : 7], days]) if lacking > 0 else days[-lacking:]
 
 
-def trained(past: Past, tag: int, rule: InputRule, svr: Svr, start: Floats | None) -> bytes | None:
+def trained(
+    past: Past, tag: int, rule: InputRule, svr: Svr, start: Floats | None, banded: bool = True
+) -> bytes | None:
     """The meter's new memory, or None if too few days were observed."""
     days = training_days(past, TRAINING_DAYS + LAG_DAYS)
     count = min(len(days.loads) - INPUT_DAYS, TRAINING_DAYS)
@@ -66,8 +68,9 @@ def trained(past: Past, tag: int, rule: InputRule, svr: Svr, start: Floats | Non
 
     terms = _observed_rows(mean_terms(scaled, svr.predict(parameters[None], inputs)), rows)
     mean_weights = fit_mean_weights(terms, targets)
-    recent = slice(-_BAND_DAYS * past.slots, None)
-    band = fit_band(mean_weights @ terms[:, recent], targets[recent] - terms[0, recent], _BAND_TAIL)
+    recent, band = slice(-_BAND_DAYS * past.slots, None), np.zeros((3, KNOTS))
+    if banded:
+        band = fit_band(mean_weights @ terms[:, recent], targets[recent] - terms[0, recent], _BAND_TAIL)
     header = Header(tag, past.last_day, past.last_day, len(rows) // past.slots)
     return pack(header, centre_kwh, scale_kwh, counts[0], mean_weights, band, parameters)
 

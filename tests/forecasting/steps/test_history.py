@@ -14,7 +14,8 @@ from forecasting.meter.interval import Interval
 from forecasting.meter.packed_day import pack, unpack
 from forecasting.meter.reading import ESTIMATED, PRESENT
 from forecasting.models.catalog import model_named
-from forecasting.steps.close import Closed, Closing, close_days
+from forecasting.steps.close import close_days
+from forecasting.steps.closing import Closed, Closing
 from forecasting.steps.history import History
 from forecasting.steps.live import HistoryUpdate, Rules
 from forecasting.steps.past import state_matrix

@@ -36,7 +36,7 @@ def test_bands_are_the_means_of_fifths_of_the_sorted_loads():
 def test_a_windows_facts_are_those_of_its_deviations_from_each_day_types_mean():
     loads = home(35)
     calendar = day_weights(None, FIRST_DAY + 34, (1,), None)
-    window = windows_of([(loads, np.ones_like(loads, bool))], [calendar])
+    window = windows_of([(loads, np.ones_like(loads, bool))], [0.5], [calendar])
     deviations = loads - [loads[calendar.types == own].mean(axis=0) for own in calendar.types]
     usual = loads.mean(axis=0)
     spread = (
