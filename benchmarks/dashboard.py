@@ -158,7 +158,8 @@ def main():
     homes = simulate_homes(open_intervals=20)
     # A request reads the history of its own meter alone, so the others' can be short.
     for meter in homes.meters[1:]:
-        meter.history.exact, meter.history.older, meter.history.memory = meter.history.exact[-1:], [], b""
+        del meter.history.sealed_days[:-1]
+        meter.history.older, meter.history.memory = [], b""
     results = []
     with EmbeddedBroker() as broker, RedisNode() as redis:
         for count in sizes:

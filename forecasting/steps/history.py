@@ -18,7 +18,7 @@ from forecasting.meter.forecast import Forecast
 from forecasting.meter.interval import Interval, rejoined
 from forecasting.meter.load_features import encode_day
 from forecasting.meter.older_days import OlderDay, Span, keep_latest, older_days, store_older
-from forecasting.meter.packed_day import PackedDay, pack, unpack
+from forecasting.meter.packed_day import PackedDay, opened, pack, sealed, unpack
 from forecasting.meter.past_forecasts import PastForecast
 from forecasting.meter.reading import DERIVED, DWH_PER_KWH
 from forecasting.meter.states import threshold_kwh
@@ -44,8 +44,8 @@ class History(msgspec.Struct, array_like=True):
     country: str | None = None
     # The last closed day: the exact window ends with it.
     last_day: int = 0
-    # Oldest first. A day with no readings is absent.
-    exact: list[PackedDay] = []
+    # The exact days, oldest first. A day with no readings is absent.
+    sealed_days: list[msgspec.Raw] = []
     older: list[Span] = []
     # The interval length that the mixture and the model have learned.
     minutes: int = 0
@@ -79,30 +79,39 @@ class History(msgspec.Struct, array_like=True):
     def first_exact_day(self) -> int:
         return self.last_day + 1 - EXACT_DAYS
 
+    @property
+    def exact(self) -> list[PackedDay]:
+        """A copy."""
+        return [*map(opened, self.sealed_days)]
+
     def exact_days(self) -> Iterator[Day]:
         return (unpack(packed, self.zone) for packed in self.exact)
 
     def exact_day(self, day: int) -> Day | None:
         index = self._index(day)
-        found = index < len(self.exact) and self.exact[index].day == day
-        return unpack(self.exact[index], self.zone) if found else None
+        return unpack(opened(self.sealed_days[index]), self.zone) if self._is_at(index, day) else None
 
     def store_exact(self, day: Day) -> None:
         index = self._index(day.day)
-        replaces = index < len(self.exact) and self.exact[index].day == day.day
-        self.exact[index : index + replaces] = [pack(day)]
+        self.sealed_days[index : index + self._is_at(index, day.day)] = [sealed(pack(day))]
 
     def distrust(self, start: int, end: int, faulty: bool = True) -> None:
         first, last = day_at(self.zone, start).day, day_at(self.zone, end - 1).day
-        for packed in self.exact[self._index(first) : self._index(last + 1)]:
-            day = unpack(packed, self.zone)
+        for each in self.sealed_days[self._index(first) : self._index(last + 1)]:
+            day = unpack(opened(each), self.zone)
             day.distrust(start, end, faulty)
             self.store_exact(day)
 
+    def has_exact_since(self, day: int) -> bool:
+        return bool(self.sealed_days) and opened(self.sealed_days[-1]).day >= day
+
     def _index(self, day: int) -> int:
-        if not self.exact or day > self.exact[-1].day:
-            return len(self.exact)
-        return bisect_left(self.exact, day, key=lambda packed: packed.day)
+        if not self.has_exact_since(day):
+            return len(self.sealed_days)
+        return bisect_left(self.sealed_days, day, key=lambda each: opened(each).day)
+
+    def _is_at(self, index: int, day: int) -> bool:
+        return index < len(self.sealed_days) and opened(self.sealed_days[index]).day == day
 
 
 def apply_update(history: History, update: HistoryUpdate, rules: Rules, deltas: GroupDeltas) -> bool:
@@ -121,7 +130,7 @@ def apply_update(history: History, update: HistoryUpdate, rules: Rules, deltas: 
     moved = history.zone != update.zone
     if moved:
         days = cut_into_days((each for day in history.exact_days() for each in day.intervals()), update.zone)
-        history.zone, history.exact = update.zone, [pack(day) for day in days]
+        history.zone, history.sealed_days = update.zone, [sealed(pack(day)) for day in days]
     history.last_day = update.closed_day if moved else max(history.last_day, update.closed_day)
 
     if update.day:
@@ -240,8 +249,8 @@ def _correct(history: History, correction: Correction, deltas: GroupDeltas) -> b
 
 def _compress(history: History, rules: Rules) -> None:
     """Replace the days that have left the exact window with their load features."""
-    while history.exact and history.exact[0].day < history.first_exact_day:
-        day = history.exact.pop(0)
+    while history.sealed_days and (day := opened(history.sealed_days[0])).day < history.first_exact_day:
+        del history.sealed_days[0]
         store_older(history.older, [as_older(history, day, day.loads_kwh(IS_COUNTED))])
         keep_latest(history.older, rules.history_days - EXACT_DAYS)
 

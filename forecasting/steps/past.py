@@ -1,10 +1,8 @@
 """A history as the models see it: wall-clock slots, with the gaps filled."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from operator import attrgetter
 
 import numpy as np
 
@@ -14,21 +12,20 @@ from forecasting.meter.calendar import EXACT_DAYS, clock_shifts, day_at, day_bou
 from forecasting.meter.day import IS_OBSERVED
 from forecasting.meter.load_features import decode_joined
 from forecasting.meter.older_days import OlderDay, older_days
-from forecasting.meter.packed_day import unpack_rows
+from forecasting.meter.packed_day import opened
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.meter.states import threshold_kwh
 from forecasting.models.interface import HORIZON_DAYS, Past
 from forecasting.steps.history import History
 from forecasting.steps.live import Rules
+from forecasting.steps.window_rows import window_rows
 from forecasting.weather.local import local_weather
 from forecasting.weather.record import Stations
-
-_DAY = attrgetter("day")
 
 
 def latest_minutes(history: History) -> int:
     """The interval length of the newest closed day, or 0 if there is none."""
-    for packed in reversed(history.exact):
+    for packed in map(opened, reversed(history.sealed_days)):
         if packed.day <= history.last_day:
             return packed.minutes
     return history.older[-1].minutes if history.older else 0
@@ -37,11 +34,11 @@ def latest_minutes(history: History) -> int:
 def window_of(history: History) -> Floats:
     """(days, slots): the exact window up to the last closed day, NaN where nothing was observed."""
     slots = 1440 // history.minutes
-    first_day = history.first_exact_day if history.older else history.exact[0].day
+    first_day = history.first_exact_day if history.older else opened(history.sealed_days[0]).day
     count = history.last_day + 1 - first_day
-    days = history.exact[: bisect_right(history.exact, history.last_day, key=_DAY)]
-    window = np.full((count, slots), np.nan)
-    for packed in unpack_rows(days, first_day, window):
+    window = np.empty((count, slots))
+    for index in window_rows(history.sealed_days, first_day, window):
+        packed = opened(history.sealed_days[index])
         observed = np.frombuffer(packed.marks.translate(IS_OBSERVED), np.bool_)
         loads = np.where(observed, packed.net_steps() * (packed.step_dwh / DWH_PER_KWH), np.nan)
         window[packed.day - first_day] = _on_slots(loads, history.zone, packed.day, packed.minutes, slots)

@@ -131,7 +131,7 @@ def store_outcome(
         history.past_forecasts = with_past(history.past_forecasts, old)
     book_forecast(history, meter.events.deltas, -1, since=forecast.start, day=day)
     history.forecast, history.booked_from = forecast, max(history.booked_from, forecast.start)
-    history.gone = not history.exact or history.exact[-1].day <= past.last_day - GONE_DAYS
+    history.gone = not history.has_exact_since(past.last_day - GONE_DAYS + 1)
     book_forecast(history, meter.events.deltas, 1)
     if not revision and not history.gone:
         site = Site(past.country, history.station or default_station)

@@ -8,6 +8,7 @@ from forecasting.arrays import Floats
 from forecasting.demand_response.dispatch import MethodKind
 from forecasting.demand_response.like_days import Load
 from forecasting.meter.calendar import EXACT_DAYS, day_at, day_bounds
+from forecasting.meter.packed_day import opened
 from forecasting.meter.reading import DWH_PER_KWH
 from forecasting.meter.states import update_mixture
 from forecasting.steps.calls import Call, Calls
@@ -65,13 +66,13 @@ def eve_of(history: History, day: int) -> tuple[History, Floats] | None:
     eve = replace(
         history,
         last_day=day - 1,
-        exact=[each for each in history.exact if day - EXACT_DAYS <= each.day < day],
+        sealed_days=[each for each in history.sealed_days if day - EXACT_DAYS <= opened(each).day < day],
         mixture=b"",
         memory=b"",
         changed_on=history.changed_on if (history.changed_on or 0) < day else None,
         forecast=None,
     )
-    if not (minutes := latest_minutes(eve)) or not (eve.exact or eve.older):
+    if not (minutes := latest_minutes(eve)) or not (eve.sealed_days or eve.older):
         return None
     eve.minutes = minutes
     window = window_of(eve)

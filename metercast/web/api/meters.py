@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from forecasting.groups.placement import OVERALL, placement_of
+from forecasting.meter.packed_day import opened
 from forecasting.steps.history import History
 from forecasting.steps.live import Live
 from metercast.web.api.acknowledgements import ListedAnomaly, listed
@@ -135,7 +136,9 @@ def _summary(meter_id: str, live: Live, flags: list[ListedAnomaly], source: Sour
 
 
 def _first_day(history: History) -> date | None:
-    days = [span.first_day for span in history.older[:1]] + [packed.day for packed in history.exact[:1]]
+    days = [span.first_day for span in history.older[:1]] + [
+        opened(each).day for each in history.sealed_days[:1]
+    ]
     return date.fromordinal(min(days)) if days else None
 
 
