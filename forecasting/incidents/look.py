@@ -35,6 +35,11 @@ class Look:
     live: bool
     news: dict[tuple[str, IncidentKind, int], Symptom] = field(default_factory=dict)
 
+    @property
+    def goes_live(self) -> bool:
+        """Fleet time may then leap from the group's history to the present, with no real time passing."""
+        return self.live and not self.signs.was_live
+
     def meters(self, quarter: int) -> int:
         return self.pages.state.meters(quarter * QUARTER_SECONDS)
 

@@ -53,7 +53,8 @@ class Signs(msgspec.Struct, array_like=True, gc=False):
     stop: int = 0
     new_zeros: bool = False
     new_flags: bool = False
-    # Until the first look: the wall times of the first change and of the latest.
+    # Until the first look by the wall clock: the wall times of the first change since any look, and
+    # of the latest.
     first_change: float = 0.0
     last_change: float = 0.0
     rhythm: Rhythm = msgspec.field(default_factory=Rhythm)
@@ -63,3 +64,5 @@ class Signs(msgspec.Struct, array_like=True, gc=False):
     over: dict[IncidentKind, int] = {}
     # The last that has ended. Meters that deliver later may prove to have been in it.
     last_outage: Symptom | None = None
+    # Whether fleet time has been the wall clock's at any look.
+    was_live: bool = False

@@ -29,7 +29,8 @@ def follow_rhythm(look: Look, quarters: Sequence[int]) -> Paged[None]:
     """Take the changed quarters in order, as if each came on time, and then look at the present."""
     rhythm, signs = look.signs.rhythm, look.signs
     # What a group has at its first look may be history, whose arrival says nothing.
-    waited_until = max(look.time.before, signs.looked) if signs.looked else 0
+    is_first = look.goes_live or not signs.looked
+    waited_until = signs.looked if is_first else max(look.time.before, signs.looked)
     step = _interval_quarters(rhythm)
     for quarter in quarters:
         if (end := quarter + 1) % step:
@@ -45,6 +46,8 @@ def follow_rhythm(look: Look, quarters: Sequence[int]) -> Paged[None]:
                 ended = resumed if resumed > symptom.start else then
                 yield from _check(look, then, ended // QUARTER_SECONDS)
     now = max(look.time.now, signs.looked)
+    if look.goes_live:
+        rhythm.tenths = [replace(each, at=now // QUARTER_SECONDS // step * step) for each in rhythm.tenths]
     yield from _check(look, now, now // QUARTER_SECONDS)
 
 
@@ -96,8 +99,6 @@ def _deliver(look: Look, end: int, step: int, count: int, waited_until: int) -> 
         wait = least * max(1, round(_usual_wait(tenth) / least))
         patience = wait + max(_LATE_SHARE * wait, _LATE_INTERVALS * step)
         tenth.through, tenth.at, tenth.due = end, at, round((at + patience) * QUARTER_SECONDS)
-        if look.live and not look.signs.looked:
-            tenth.at = look.time.now // QUARTER_SECONDS // step * step
 
 
 def _is_midnight(look: Look, quarter: int) -> bool:

@@ -18,8 +18,8 @@ from forecasting.incidents.symptom import LONGEST_SECONDS, Symptom
 
 # Fleet time is the wall clock's if it is this near.
 _LIVE_SECONDS = 120
-# A live group's first readings may be its history, on the way to the present. Its first look waits until
-# they have paused for this long, or have come for the longer time.
+# A live group's first readings may be its history, on the way to the present. Its first look by the wall
+# clock waits until they have paused for this long, or have come for the longer time.
 _QUIET_SECONDS, _PATIENCE_SECONDS = 8.0, 120.0
 # Any fleet time is past it.
 _AT_ONCE = 1
@@ -63,7 +63,7 @@ def _book(pages: GroupPages, signs: Signs, change: Change, context: StepContext)
     if changed := zeros + _more_reporting(change, oldest):
         signs.first, signs.stop = min(signs.first or changed[0], *changed), max(signs.stop, max(changed) + 1)
         signs.new_zeros |= bool(zeros)
-        if not signs.looked:
+        if not signs.was_live:
             signs.first_change, signs.last_change = signs.first_change or context.wall_time, context.wall_time
 
 
@@ -87,7 +87,7 @@ def _look(look: Look, context: StepContext) -> Paged[int | None]:
         return None
     if not now:
         return _AT_ONCE
-    if look.live and not signs.looked and _is_catching_up(signs, context.wall_time):
+    if look.goes_live and _is_catching_up(signs, context.wall_time):
         return now + 1
     if not signs.looked and now < (signs.first + 1) * QUARTER_SECONDS:
         return (signs.first + 1) * QUARTER_SECONDS
@@ -96,6 +96,8 @@ def _look(look: Look, context: StepContext) -> Paged[int | None]:
     yield from follow_outages(look, quarters)
     yield from follow_rhythm(look, quarters)
     signs.looked, flags_due = max(signs.looked, now), None
+    signs.was_live |= look.live
+    signs.first_change = 0.0
     signs.new_zeros &= bool(signs.first)
     if signs.new_flags or any(kind in signs.open for kind in flagged.KINDS):
         flags_due = yield from flagged.follow_flags(look, context.more_coming)
@@ -106,9 +108,8 @@ def _look(look: Look, context: StepContext) -> Paged[int | None]:
 
 
 def _is_catching_up(signs: Signs, wall_time: float) -> bool:
-    return (
-        wall_time - signs.last_change < _QUIET_SECONDS and wall_time - signs.first_change < _PATIENCE_SECONDS
-    )
+    since = signs.first_change or signs.last_change
+    return wall_time - signs.last_change < _QUIET_SECONDS and wall_time - since < _PATIENCE_SECONDS
 
 
 def _take_changed_quarters(look: Look) -> Paged[list[int]]:

@@ -4,6 +4,8 @@ import random
 
 import pytest
 
+from forecasting.groups.context import StepContext
+from forecasting.groups.deltas import GroupDeltas
 from tests.forecasting.incidents.feeders import Feeders, at, half_hours
 
 TWO = {"f1": 25, "f2": 25}
@@ -34,6 +36,21 @@ def test_history_that_ends_hours_ago_is_overdue_once_it_has_stopped_coming():
     for hour in half_hours(0, 3):
         feeders.send(hour)
     assert feeders.tick(9).incidents() == [("*", "not_reporting", 3, None, 50)]
+
+
+def test_history_that_runs_into_the_present_opens_only_its_dead_feeder_and_teaches_no_long_wait():
+    feeders = Feeders(TWO)
+    for second, hour in enumerate(half_hours(0, 34)):
+        feeders.send(hour, missing={"f1": 25 * (hour >= 29)})
+        entries, feeders.deltas, wall_time = feeders.deltas.entries(), GroupDeltas(), at(34) + second
+        # From 30 hours before the present on, fleet time is the wall clock.
+        now = wall_time if hour >= 4 else at(hour)
+        feeders.news += [(each, 34) for each in feeders.offline.step([entries], StepContext(wall_time), now)]
+    feeders.tick(34.1)
+    assert feeders.incidents() == [("f1", "not_reporting", 29, None, 25)]
+    feeders.run(34, 36).run(36, 38, missing={"f2": 25})
+    assert feeders.incidents()[1:] == [("f2", "not_reporting", 36, None, 25)]
+    assert feeders.opened_at() == [34.1, 37.6]
 
 
 def test_readings_that_are_sent_afterwards_end_it_when_they_come():
