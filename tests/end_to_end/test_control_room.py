@@ -7,6 +7,7 @@ import csv
 import json
 import os
 import re
+import time
 from pathlib import Path
 
 import pytest
@@ -148,6 +149,12 @@ def dispatch(page, service):
     expect(page.locator(".title .over")).to_have_text(
         f"{2 * sum(kwh(each, TODAY + 16) for each in METERS if METERS[each] == BUSY):.3g} kW"
     )
+    page.clock.set_fixed_time("2026-03-18T21:10:00+01:00")
+    page.get_by_role("button", name="Dispatch").click()
+    expect(page.get_by_label("From, in Europe/Berlin")).to_have_value("2026-03-18T21:00")
+    expect(page.get_by_label("Until, in Europe/Berlin")).to_have_value("2026-03-18T22:00")
+    submit(page, "Close")
+    page.clock.set_system_time(time.time())
     page.get_by_role("button", name="Dispatch").click()
     expect(page.get_by_label("From, in Europe/Berlin")).to_have_value("2026-03-18T09:30")
     look(page, "dispatching")

@@ -3,7 +3,7 @@
 import { write } from "./api.js";
 import { h, named } from "./dom.js";
 import { button, field, numberField, openForm } from "./form.js";
-import { instantOf, percent, power, wallClock } from "./format.js";
+import { DAY, HOUR, instantOf, percent, power, wallClock } from "./format.js";
 
 export function acknowledgeButton({ episode, acknowledgement }, subject) {
   const form = () => ({
@@ -67,9 +67,16 @@ export function editButton(meter) {
   );
 }
 
+// Readings lag, so a live trigger's window may be over while its overload goes on. A replay keeps its own time.
+function windowOf(trigger) {
+  const [start, decided, end] = [trigger.start, trigger.decided_at, trigger.end].map(Date.parse);
+  const halfHour = Date.now() - (Date.now() % (HOUR / 2));
+  const from = Math.max(start, decided, halfHour - end < DAY ? halfHour : 0);
+  return [from, end > from ? end : from + HOUR].map((each) => new Date(each).toISOString());
+}
+
 export function dispatchButton({ trigger, dispatches }, zone) {
   const { group, episode, candidates, call } = trigger;
-  const start = trigger.start > trigger.decided_at ? trigger.start : trigger.decided_at;
   const moment = (label, name, instant) =>
     field(`${label}, in ${zone}`, name, {
       type: "datetime-local",
@@ -91,12 +98,13 @@ export function dispatchButton({ trigger, dispatches }, zone) {
     const order = { ...whom, start, end, episode, reduce_kw: numberOf(values.get("reduce")) };
     await write("PUT", "dispatches/-", { id: values.get("name") }, order);
   };
-  const name = `${wallClock(start, zone).slice(0, 10)}-${episode.slice(0, 6)}-${dispatches.length + 1}`;
-  const fields = () => [
+  const nameOf = (start) =>
+    `${wallClock(start, zone).slice(0, 10)}-${episode.slice(0, 6)}-${dispatches.length + 1}`;
+  const fields = ([start, end]) => [
     h("p", "This records the order, for its settlement. Your own system, or a connector, calls the meters."),
-    field("Name", "name", { value: name, required: true, maxlength: 128 }),
+    field("Name", "name", { value: nameOf(start), required: true, maxlength: 128 }),
     moment("From", "start", start),
-    moment("Until", "end", trigger.end),
+    moment("Until", "end", end),
     numberField("To shed, kW", "reduce", Number(trigger.more_kw.toPrecision(3))),
     candidates.length
       ? h("div.checks", candidates.map(candidate))
@@ -107,7 +115,8 @@ export function dispatchButton({ trigger, dispatches }, zone) {
         ),
   ];
   const title = () => ["Dispatch for ", named(group)];
-  const open = () => openForm({ title: title(), fields: fields(), action: "Dispatch", send });
+  const open = () =>
+    openForm({ title: title(), fields: fields(windowOf(trigger)), action: "Dispatch", send });
   const answered = dispatches.some((each) => each.status !== "cancelled");
   return answered ? button("Dispatch more", open) : button("Dispatch", open, "main");
 }
