@@ -23,8 +23,8 @@ from forecasting.schedules.parts import sum_of
 from forecasting.schedules.schedule import Schedule, as_halves, as_steps, from_halves, rounded
 from forecasting.schedules.slots import BLOCKS
 from forecasting.schedules.timing import minute_of
-from forecasting.schedules.weather import country_of, weather_of
-from forecasting.weather.record import Stations, Variable
+from forecasting.schedules.weather import country_of, is_covered, weather_of
+from forecasting.weather.record import Stations
 
 
 def make_schedule(
@@ -50,14 +50,10 @@ def make_schedule(
     midnight = day_bounds(
         grid.zone, max((day for day in state.issues if day <= known.day), default=known.day)
     )
+    has_weather = known.has_past and is_covered(sites, stations, grid.zone, days, known.day + 1, instant)
     weather, older = (weather_of(sites, stations, grid.zone, days, at) for at in (instant, midnight.start))
     mean_kwh, spreads = plan(known, days, country_of(sites), weather, older, memory)
     slot_dwh = sum_of(parts, rounded(mean_kwh)) if parts else rounded(mean_kwh)
-    has_weather = (
-        known.has_past
-        and weather is not None
-        and not np.isnan(weather[-SCHEDULE_DAYS, :, Variable.TEMPERATURE_C]).any()
-    )
     return Schedule(
         instant,
         known.day + 1,

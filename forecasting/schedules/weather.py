@@ -10,7 +10,7 @@ from forecasting.arrays import Floats, Ints
 from forecasting.groups.placement import Site
 from forecasting.meter.calendar import DAY_SECONDS, day_bounds
 from forecasting.schedules.slots import BLOCKS
-from forecasting.weather.record import StationRecord, Stations
+from forecasting.weather.record import StationRecord, Stations, Variable
 from forecasting.weather.view import view_as_of
 
 _MOST_STATIONS = 4
@@ -48,6 +48,18 @@ def weather_of(
     total = weights.sum(axis=0)
     mean: Floats = (np.nan_to_num(values) * weights).sum(axis=0) / np.where(total, total, np.nan)
     return mean
+
+
+def is_covered(
+    sites: Counter[Site], stations: Stations, zone: str, days: range, day: int, instant: int
+) -> bool:
+    """Whether it has stations, and each of them has all temperatures of `day`, which is one of `days`."""
+    names, place = stations_of(sites), days.index(day)
+    return bool(names) and all(
+        name in stations
+        and not np.isnan(_blocks(stations[name], zone, days, instant)[place, :, Variable.TEMPERATURE_C]).any()
+        for name in names
+    )
 
 
 def _blocks(record: StationRecord, zone: str, days: range, instant: int) -> Floats:

@@ -63,7 +63,7 @@ def _described(schedule: Schedule, table: Table) -> list[str]:
     lines = [
         f"{days}, as issued on {issued:%a %Y-%m-%d at %H:%M} in {schedule.zone}.",
         f"Meters: {schedule.meters:,}, of which {schedule.meters_estimated:,} had no fresh reading "
-        f"and are estimated. It had {'' if schedule.weather else 'no '}weather.",
+        f"and are estimated. It had {'weather' if schedule.weather else 'no weather, or only in part'}.",
     ]
     if ahead := (first - date.fromordinal(schedule.day)).days:
         lines.append(f"That is {ahead + 1} days before, as there is no later schedule for it.")

@@ -22,7 +22,7 @@ class ScheduleMessage(Output, frozen=True, kw_only=True):
     # The meters that it covers, and those of them that had no reading in the three hours before it.
     meters: int
     meters_estimated: int
-    # Whether it had weather for `day`.
+    # Whether each of its commonest stations had weather for `day`.
     weather: bool
     # The number of groups whose schedules it is the sum of, or 0.
     parts: int

@@ -1,9 +1,14 @@
 """What a schedule is made from."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
 from forecasting.groups.deltas import Entries
+from forecasting.groups.placement import Site
+from forecasting.meter.calendar import day_at
+from forecasting.schedules.weather import is_covered
 from forecasting.steps.live import Rules
 from forecasting.weather.record import record_of
 from tests.forecasting.schedules.market import Market, homely, homes, office
@@ -122,6 +127,17 @@ def test_it_uses_the_weather_issued_this_morning_and_none_issued_later():
         return sum(market.table(day=21)["kwh"])
 
     assert tomorrow(9) - tomorrow(11) == pytest.approx(24 * 0.1 * 8, rel=0.35)
+
+
+def test_it_has_had_weather_only_if_each_of_its_stations_has():
+    day, hours = day_at("UTC", 1_800_000_000), np.arange(30)
+    stations = {"coast": record_of(day.start + 3600 * hours, 0 * hours, np.full((30, 3), 0.5))}
+
+    def covered(*names):
+        sites = Counter(Site(station=name) for name in names)
+        return is_covered(sites, stations, "UTC", range(day.day, day.day + 1), day.day, day.start)
+
+    assert [covered("coast"), covered("coast", "hills"), covered()] == [True, False, False]
 
 
 def test_a_group_is_exactly_the_sum_of_parts_that_issue_with_it():
