@@ -53,6 +53,12 @@ class GroupPages:
         self.loaded[page] = value
         self.changed.add(page)
 
+    def keep_only(self, pages: Iterable[Page]) -> None:
+        """The others' changes are forgotten."""
+        self.loaded = {page: self.loaded[page] for page in pages if page in self.loaded}
+        self.changed.intersection_update(self.loaded)
+        self._loads, self._read, self._issues = {}, {}, {}
+
     def read(self, period: int) -> list[tuple[str, Read]]:
         """The class and the load of each part. Empty if the period's block is not there."""
         key = period, minutes = period, self.state.minutes

@@ -1,6 +1,6 @@
 """Runs many groups' steps side by side, so that all their pages come in a few round trips."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 from forecasting.groups.pages import Paged
@@ -20,10 +20,11 @@ class Together(Generic[T]):
         while wanted := self.advance():
             yield wanted
 
-    def advance(self) -> dict[str, list[Page]]:
+    def advance(self, prepare: Callable[[str], object] = bool) -> dict[str, list[Page]]:
         wanted = {}
         for group, step in self._steps.items():
             if group not in self.results:
+                prepare(group)
                 try:
                     wanted[group] = next(step)
                 except StopIteration as end:

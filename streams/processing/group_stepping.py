@@ -8,15 +8,18 @@ from dataclasses import dataclass, field
 from forecasting.demand_response.whole import News
 from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
-from forecasting.groups.pages import EXPECTED, STATE, GroupPages
+from forecasting.groups.issues import REACH_DAYS
+from forecasting.groups.pages import EXPECTED, STATE, GroupPages, Paged
 from forecasting.groups.placement import OVERALL
-from forecasting.groups.records import Page, loads_page
+from forecasting.groups.records import Page, issue_page, loads_page
 from forecasting.groups.step import GroupEvents, step_group
+from forecasting.groups.trigger_log import REDUCIBLES
 from forecasting.groups.zones import groups_above, inherit_zones
 from forecasting.incidents.look import FleetTime
 from forecasting.incidents.records import SIGNS
+from forecasting.incidents.step import Found, find_symptoms
 from streams import metrics
-from streams.processing.incidents import look_for_symptoms, report_symptoms
+from streams.processing.incidents import report_symptoms, take_symptoms
 from streams.processing.offering import offer_candidates
 from streams.processing.schedules import issue_schedules, look_at_schedules
 from streams.processing.together import run_together
@@ -24,7 +27,7 @@ from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.dispatches import book_dispatches
 from streams.store.group_index import write_groups
-from streams.store.group_pages import GroupKeys, bring
+from streams.store.group_pages import GroupKeys, Stored, bring, changed_pages, fetch, open_pages
 from streams.store.schedules import write_schedules
 from streams.store.stations import StationCache
 
@@ -51,14 +54,28 @@ async def step_groups(
     """Return their events, and whether any has more schedules to issue at once."""
     changes, keys = turn.changes, GroupKeys(store.prefix)
     groups = {group: GroupPages(group) for group in changes}
-    await bring(store, groups, {group: _first_pages(own) for group, own in changes.items()})
+    fetched = await fetch(store, {group: _first_pages(own) for group, own in changes.items()})
+    for group, own in fetched.items():
+        open_pages(groups[group], {STATE: own.pop(STATE)})
     parents = {group: own.state.parent or OVERALL for group, own in groups.items() if own.loaded[STATE]}
     await _inherit_zones(
         store, {group: own for group, own in changes.items() if own.terms or group not in parents}
     )
 
-    steps = {group: step_group(groups[group], own, context) for group, own in changes.items()}
-    results = await run_together(store, groups, steps)
+    found: dict[str, Found] = {}
+    put_away: dict[str, Stored] = {}
+
+    def step(pages: GroupPages, change: Change) -> Paged[GroupEvents]:
+        events = yield from step_group(pages, change, context)
+        found[pages.group] = yield from find_symptoms(pages, change, context, turn.time)
+        if not (turn.issues or events.triggers):
+            # The next group's pages then take the same memory, which is quicker than any other.
+            put_away[pages.group] = changed_pages(pages, but=[STATE])
+            pages.keep_only([STATE])
+        return events
+
+    steps = {group: step(groups[group], own) for group, own in changes.items()}
+    results = await run_together(store, groups, steps, fetched)
     for group, events in results.items():
         if events.failure:
             metrics.METER_FAULTS.labels("group_raised").inc()
@@ -68,10 +85,10 @@ async def step_groups(
     else:
         issued = await asyncio.to_thread(look_at_schedules, groups, context)
 
-    news = await look_for_symptoms(store, commit, groups, changes, context, turn.time)
+    news = take_symptoms(store, commit, found)
     await offer_candidates(store, commit, groups, results)
     await book_dispatches(store, commit, turn.dispatches, context.least_number)
-    await asyncio.to_thread(write_groups, commit, keys, groups, parents, results)
+    await asyncio.to_thread(write_groups, commit, keys, groups, put_away, parents, results)
     await asyncio.to_thread(write_schedules, commit, keys, groups, issued)
     # Last, since all workers write the symptoms.
     if news or turn.triages:
@@ -80,8 +97,13 @@ async def step_groups(
 
 
 def _first_pages(change: Change) -> list[Page]:
-    """A new half-hour needs no others."""
-    return [STATE, SIGNS, EXPECTED, *map(loads_page, change.loads)]
+    """A new half-hour needs no others, and nor do new forecasts."""
+    pages = [STATE, SIGNS, *map(loads_page, change.loads), *[REDUCIBLES] * bool(change.reducibles)]
+    if not change.issues:
+        return [*pages, EXPECTED]
+    newest = max(change.issues)
+    earlier = range(newest - REACH_DAYS, newest) if change.loads else ()
+    return [*pages, *map(issue_page, {*change.issues, *earlier})]
 
 
 async def _inherit_zones(store: Store, changes: dict[str, Change]) -> None:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 
 from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
+from forecasting.groups.nowcast import model_maker
 from forecasting.groups.periods import BLOCK_HALF_HOURS
 from forecasting.groups.placement import OVERALL
 from forecasting.groups.step import GroupEvents
@@ -184,6 +185,9 @@ class GroupProcessor:
 
     async def _context(self, more_coming: bool, fleet_time: int) -> StepContext:
         until, crowded = await importing_until(self.store), await count_groups(self.store) > _CROWD
+        if crowded:
+            # That takes seconds, for which the first totals should not wait.
+            await asyncio.to_thread(model_maker)
         return StepContext(
             time.time(), self.default_zone, more_coming, until, fleet_time=fleet_time, crowded=crowded
         )

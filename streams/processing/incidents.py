@@ -4,16 +4,12 @@ import asyncio
 import logging
 from collections.abc import Mapping
 
-from forecasting.groups.changes import Change
 from forecasting.groups.context import StepContext
-from forecasting.groups.pages import GroupPages
-from forecasting.incidents.look import FleetTime
-from forecasting.incidents.step import find_symptoms
+from forecasting.incidents.step import Found
 from forecasting.incidents.symptom import Symptom
 from forecasting.incidents.triage import triage
 from forecasting.incidents.waiting import groups_awaited
 from streams import metrics
-from streams.processing.together import run_together
 from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.group_pages import GroupKeys
@@ -35,17 +31,7 @@ async def read_fleet_time(store: Store) -> int:
     return int(min(times).timestamp()) if times else 0
 
 
-async def look_for_symptoms(
-    store: Store,
-    commit: Commit,
-    groups: Mapping[str, GroupPages],
-    changes: Mapping[str, Change],
-    context: StepContext,
-    time: FleetTime,
-) -> list[Symptom]:
-    """With no fleet time, as for the registry's changes, it books them and decides nothing."""
-    steps = {group: find_symptoms(groups[group], own, context, time) for group, own in changes.items()}
-    results = await run_together(store, groups, steps)
+def take_symptoms(store: Store, commit: Commit, results: Mapping[str, Found]) -> list[Symptom]:
     for group, found in results.items():
         if found.failure:
             metrics.METER_FAULTS.labels("group_raised").inc()

@@ -14,7 +14,7 @@ from streams.messages.groups import group_messages
 from streams.store.commit import Commit
 from streams.store.connection import Store
 from streams.store.group_lanes import all_lanes, publish_by_lane
-from streams.store.group_pages import BELOW, CODECS, GroupKeys, field_of
+from streams.store.group_pages import BELOW, GroupKeys, Stored, changed_pages, field_of
 
 
 async def group_names(store: Store) -> list[str]:
@@ -54,12 +54,15 @@ def write_groups(
     commit: Commit,
     keys: GroupKeys,
     groups: Mapping[str, GroupPages],
+    put_away: Mapping[str, Stored],
     old_parents: Mapping[str, str],
     events: Mapping[str, GroupEvents],
 ) -> None:
+    """`put_away` has the changed pages that the groups no longer hold."""
     for group, pages in groups.items():
-        for key, changed in keys.hashes_of(group, pages.changed).items():
-            _write_pages(commit, key, pages, changed)
+        stored = put_away.get(group, {}) | changed_pages(pages)
+        for key, changed in keys.hashes_of(group, stored).items():
+            _write_pages(commit, key, stored, changed)
         if (parent := pages.state.parent or OVERALL) != old_parents.get(group):
             commit.write("ZADD", keys.names, 0, group)
             if group != OVERALL:
@@ -88,13 +91,14 @@ def write_groups(
     publish_by_lane(commit, {group: group_messages(group, own) for group, own in events.items()})
 
 
-def _write_pages(commit: Commit, key: str, pages: GroupPages, changed: list[Page]) -> None:
+def _write_pages(commit: Commit, key: str, stored: Stored, changed: list[Page]) -> None:
     kept: list[str | bytes] = []
     dropped = []
     for page in changed:
-        if (value := pages.loaded[page]) is None:
+        if (value := stored[page]) is None:
             dropped.append(field_of(page))
         else:
-            kept += (field_of(page), CODECS[page.kind].encode(value))
+            kept += (field_of(page), value)
     commit.write_many("HSET", key, kept)
-    commit.write_many("HDEL", key, dropped)
+    if dropped:
+        commit.write_many("HDEL", key, dropped)

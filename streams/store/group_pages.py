@@ -1,7 +1,7 @@
 """Where groups live in Redis: a hash of pages for each, and a few indexes, all in one key group."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
 from typing import Any, TypeVar
@@ -65,6 +65,8 @@ return values
 _HASHES_A_READ = 200
 
 T = TypeVar("T")
+# Pages as Redis has them, or None where it has none.
+Stored = dict[Page, bytes | None]
 
 
 class GroupKeys(KeyGroup):
@@ -138,7 +140,24 @@ def open_page(group: str, page: Page, stored: bytes | None) -> Any:
         return None
 
 
+def open_pages(pages: GroupPages, stored: Stored) -> None:
+    for page, own in stored.items():
+        pages.loaded[page] = open_page(pages.group, page, own)
+
+
+def changed_pages(pages: GroupPages, but: Collection[Page] = ()) -> Stored:
+    stored: Stored = {}
+    for page in pages.changed.difference(but):
+        stored[page] = None if (value := pages.loaded[page]) is None else CODECS[page.kind].encode(value)
+    return stored
+
+
 async def bring(store: Store, pages_of: Mapping[str, GroupPages], wanted: Mapping[str, list[Page]]) -> None:
+    for group, stored in (await fetch(store, wanted)).items():
+        open_pages(pages_of[group], stored)
+
+
+async def fetch(store: Store, wanted: Mapping[str, list[Page]]) -> dict[str, Stored]:
     key_group = GroupKeys(store.prefix)
     reads = [
         (group, *each)
@@ -147,10 +166,10 @@ async def bring(store: Store, pages_of: Mapping[str, GroupPages], wanted: Mappin
     ]
     lots = (reads[first : first + _HASHES_A_READ] for first in range(0, len(reads), _HASHES_A_READ))
     values = chain.from_iterable(await store.run(map(_read_of, lots)))
+    stored: dict[str, Stored] = {group: {} for group in wanted}
     for group, _, pages in reads:
-        loaded = pages_of[group].loaded
-        for page in pages:
-            loaded[page] = open_page(group, page, next(values))
+        stored[group].update(zip(pages, values, strict=False))
+    return stored
 
 
 def _read_of(reads: list[tuple[str, str, list[Page]]]) -> Command:
