@@ -47,7 +47,7 @@ class _Window(NamedTuple):
 
 
 def is_calm(response: Response, limit_kw: float, level: Level, highest_kw: float) -> bool:
-    """If so, `respond` would decide nothing. `highest_kw` is the highest peak that is expected."""
+    """If so, `respond` would decide nothing. No expected peak is above `highest_kw`."""
     return highest_kw <= limit_kw and not response.open and response.judge(level).judged_kw <= limit_kw
 
 

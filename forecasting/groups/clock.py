@@ -194,18 +194,19 @@ def _decide(
     response, limit_kw, an_hour = state.response, state.limit_kw, 60 // state.minutes
     error_kwh = _error_kwh(pages, period, estimate) if period > state.nowcast.period else None
     next_periods = nowcast.NEXT_HOURS * an_hour
-    ahead_kwh = expected_load.after(EXPECTED_HOURS * an_hour if limit_kw else next_periods)
-    forecast_kwh = ahead_kwh[:next_periods]
+    forecast_kwh = expected_load.after(next_periods)
+    all_periods = EXPECTED_HOURS * an_hour if limit_kw else next_periods
     corrections = nowcast.corrections_kwh(state.nowcast, period, len(forecast_kwh), error_kwh)
     next_kwh = list(map(add, forecast_kwh, corrections))
-    if next_kwh and min(next_kwh) < 0 <= min(estimate.kwh, *ahead_kwh):
+    if next_kwh and min(next_kwh) < 0 <= min(estimate.kwh, *expected_load.after(all_periods)):
         next_kwh = [max(0.0, kwh) for kwh in next_kwh]
-    done.next_kwh[period] = ahead_kwh[:next_periods] = next_kwh
+    done.next_kwh[period] = next_kwh
     if limit_kw or response.open:
-        headroom_kwh = expected_load.headroom_after(len(ahead_kwh))
-        expected_kwh = list(map(add, ahead_kwh, headroom_kwh))
         level = level or _level(period, estimate, an_hour)
-        if not (limit_kw and is_calm(response, limit_kw, level, an_hour * max(expected_kwh, default=0))):
+        highest_kw = an_hour * (expected_load.highest_kwh + max([0.0, *corrections]))
+        if not (limit_kw and is_calm(response, limit_kw, level, highest_kw)):
+            ahead_kwh = next_kwh + expected_load.after(all_periods)[next_periods:]
+            expected_kwh = map(add, ahead_kwh, expected_load.headroom_after(all_periods))
             ahead = Ahead([an_hour * kwh for kwh in expected_kwh], [an_hour * kwh for kwh in forecast_kwh])
             done.triggers += respond(response, limit_kw, level, ahead, done.least_number)
 

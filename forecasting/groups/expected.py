@@ -72,6 +72,11 @@ class ExpectedLoad:
         first = self._period + 1 - self._next_day.first_period
         return _part(self._next_day.headroom_kwh, first, count)
 
+    @property
+    def highest_kwh(self) -> float:
+        """Nothing in `after` is higher with its headroom."""
+        return self._next_day.highest_kwh
+
     def estimate(self) -> Estimate:
         state, day, period = self.pages.state, self._day, self._period
         read, index = self._read(), period - day.first_period
@@ -130,7 +135,9 @@ class ExpectedLoad:
                 total[:stop] += whole_kwh[:stop]
                 classes[name], length = (whole_kwh[:stop].tobytes(), most / 2), max(length, stop)
         kwh = total[:length]
-        return ExpectedDay(periods.start, kwh.tobytes(), self._headroom(day, kwh).tobytes(), classes)
+        headroom_kwh = self._headroom(day, kwh)
+        highest_kwh = float(np.maximum.reduce(kwh + headroom_kwh, initial=0))
+        return ExpectedDay(periods.start, kwh.tobytes(), headroom_kwh.tobytes(), classes, highest_kwh)
 
     def _headroom(self, day: int, kwh: Floats) -> Floats:
         state = self.pages.state

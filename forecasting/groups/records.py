@@ -1,5 +1,6 @@
 """What is stored of a group: a small state, and pages that are read only when a step needs them."""
 
+import math
 from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
@@ -113,6 +114,8 @@ class ExpectedDay(msgspec.Struct, array_like=True, gc=False):
     headroom_kwh: bytes
     # With the meters that each is for.
     classes: dict[str, tuple[bytes, float]]
+    # Of any period, with its headroom.
+    highest_kwh: float = math.inf
 
 
 # By class ("" for all) and local day: a sample of the scaled errors of the three forecasts for that day.
