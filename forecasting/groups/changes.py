@@ -1,24 +1,21 @@
 """Sums any group deltas, in any order, into one change for each group."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
-from itertools import chain, count
-from typing import NamedTuple
-
-import numpy as np
+from functools import cache
 
 from forecasting.arrays import Ints
 from forecasting.demand_response.reducible import ReducibleLoad
 from forecasting.demand_response.settlement import Sums
 from forecasting.demand_response.whole import News
 from forecasting.groups.blocks import as_rows
-from forecasting.groups.booking_sums import FORMS, Cells, ForecastSums, LoadSums
+from forecasting.groups.booking_sums import FORMS, ForecastSums, LoadSums
 from forecasting.groups.deltas import Account, Booking, Curves, Entries, NewLoads
 from forecasting.groups.periods import HALF_HOUR_SECONDS
-from forecasting.groups.placement import Site, placement_of, shares_of
+from forecasting.groups.placement import Site
 from forecasting.groups.records import Part
+from forecasting.groups.sharing import counting_of, share_out
 from forecasting.groups.signals import Signals, add_signals
 
 _BOOKINGS_A_SUM = 4096
@@ -132,15 +129,16 @@ class Changes:
         @cache
         def groups(placement: str) -> list[Change]:
             found = []
-            for group, _, parent in _counting(placement).slots:
+            for group, _, parent in counting_of(placement).slots:
                 if change := change_of(group):
                     change.parent = parent or change.parent
                     found.append(change)
             return found
 
-        self._share_loads(change_of)
+        if self._loads.placements:
+            self._share_loads(change_of)
         for (placement, day), rows in self._forecasts.rows.items():
-            path, name, _, above = _counting(placement)
+            path, name, _, above = counting_of(placement)
             for change in groups(placement):
                 classes = change.issues.setdefault(day, {})
                 classes[name] = classes[name] + rows if name in classes else rows
@@ -149,14 +147,14 @@ class Changes:
                 change.child_issues.append((path, name, day, rows))
         for (placement, start), lone in self._lone.items():
             for change in groups(placement) if any(lone) else ():
-                change.lone.append((_counting(placement).meter_class, start // HALF_HOUR_SECONDS, *lone))
+                change.lone.append((counting_of(placement).meter_class, start // HALF_HOUR_SECONDS, *lone))
         for (placement, day, site), meters in self._sites.items():
             for change in groups(placement):
                 sites = change.sites.setdefault(day, {})
                 sites[site] = sites.get(site, 0) + meters
         for (placement, since), meters in self._members.items():
             for change in groups(placement):
-                change.members.append((_counting(placement).meter_class, since, meters))
+                change.members.append((counting_of(placement).meter_class, since, meters))
         for placement, meter_id, reducible in self._reducibles:
             news = meter_id, reducible
             for change in groups(placement):
@@ -170,35 +168,17 @@ class Changes:
         return changes
 
     def _share_loads(self, change_of: Callable[[str], Change | None]) -> None:
-        if not (countings := list(map(_counting, self._loads.placements))):
-            return
-        parts: defaultdict[tuple[str, Part], int] = defaultdict(count().__next__)
-        slots: defaultdict[_Slot, int] = defaultdict(count().__next__)
-        # Each placement's slots, one after another.
-        slot_numbers = list(map(slots.__getitem__, chain.from_iterable(each.slots for each in countings)))
-        part_numbers = []
-        for group, part, parent in slots:
-            if change := change_of(group):
-                change.parent = parent or change.parent
-            part_numbers.append(parts[group, part] if change else -1)
-        lengths = np.array([len(each.slots) for each in countings])
-
-        sums, newest = Cells(), np.zeros((len(parts), len(FORMS)), np.int64)
-        owners, half_hours, rows = self._loads.cells.summed()
-        for numbers in _in_rounds(np.array(part_numbers)[slot_numbers], lengths):
-            (cells,), (placements,) = (numbers[owners] >= 0).nonzero(), (numbers >= 0).nonzero()
-            sums.add(numbers[owners[cells]], half_hours[cells], rows.take(cells, axis=1))
-            np.maximum.at(newest, numbers[placements], self._loads.newest[placements])
-
-        targets = [(change, part) for group, part in parts if (change := change_of(group))]
-        for number, block, columns in sums.blocks():
-            change, part = targets[number]
-            change.loads.setdefault(block, {})[part] = columns
-        for (change, _), ends in zip(targets, newest.tolist(), strict=True):
-            known = change.signals.newest
+        shared = share_out(self._loads, change_of)
+        targets = [(change, part) for group, part in shared.parts if (change := change_of(group))]
+        for (group, _), (change, _), ends in zip(shared.parts, targets, shared.newest.tolist(), strict=True):
+            change.parent, known = shared.parents.get(group), change.signals.newest
             for minutes, end in zip(FORMS, ends, strict=True):
                 if end and end > known.get(minutes, 0):
                     known[minutes] = end
+        for number, block, columns in shared.cells.blocks():
+            change, part = targets[number]
+            change.loads.setdefault(block, {})[part] = columns
+        countings = list(map(counting_of, self._loads.placements))
         for number, block, columns in self._loads.cells.blocks():
             path, name, _, above = countings[number]
             child = path, name, block, columns
@@ -211,35 +191,3 @@ class Changes:
         for first in range(0, len(self._waiting), 2 * _BOOKINGS_A_SUM):
             self._loads.add(self._waiting[first : first + 2 * _BOOKINGS_A_SUM])
         self._waiting, self._new_loads, self._waiting_loads = [], [], 0
-
-
-def _in_rounds(values: Ints, lengths: Ints) -> Iterator[Ints]:
-    """Of lists that lie one after another: the first value of each, then the second. -1 past a list's end."""
-    firsts = np.cumsum(lengths) - lengths
-    for place in range(lengths.max()):
-        yield np.where(place < lengths, values.take(firsts + place, mode="clip"), -1)
-
-
-class _Slot(NamedTuple):
-    """The meters of one part of a group that count in its parent too, or else those that do not."""
-
-    group: str
-    part: Part
-    parent: str | None
-
-
-class _Counting(NamedTuple):
-    """Where a placement counts."""
-
-    path: str
-    meter_class: str
-    slots: list[_Slot]
-    # The groups that its path is below.
-    above: list[str]
-
-
-@lru_cache(maxsize=1 << 16)
-def _counting(placement: str) -> _Counting:
-    path, name, _ = placement_of(placement)
-    slots = [_Slot(group, Part(name, own), parent) for group, own, parent in shares_of(placement)]
-    return _Counting(path, name, slots, [each.parent for each in slots if each.parent])

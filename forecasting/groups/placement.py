@@ -65,15 +65,19 @@ def shares_of(key: str) -> tuple[Share, ...]:
     ['*', 'north', 'north/f2', 'ev']
     """
     path, _, virtual_groups = placement_of(key)
-    levels = path.split("/") if path else []
-    names = list(dict.fromkeys([OVERALL, *("/".join(levels[: depth + 1]) for depth in range(len(levels)))]))
-    return (
-        *(
-            Share(name, name == names[-1], parent)
-            for name, parent in zip(names, [None, *names], strict=False)
-        ),
-        *(Share(name, False, None) for name in virtual_groups if name not in names),
-    )
+    shares = _shares_on(path, True)
+    if not virtual_groups:
+        return shares
+    names = {share.group for share in shares}
+    return (*shares, *(Share(name, False, None) for name in virtual_groups if name not in names))
+
+
+@lru_cache(maxsize=1 << 12)
+def _shares_on(path: str, own: bool) -> tuple[Share, ...]:
+    if path in ("", OVERALL):
+        return (Share(OVERALL, own, None),)
+    above = _shares_on(path.rpartition("/")[0], False)
+    return (*above, Share(path, own, above[-1].group))
 
 
 # (since, placement key), oldest first. The first holds from the beginning of time. A meter that
