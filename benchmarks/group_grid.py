@@ -9,7 +9,8 @@ import numpy as np
 from forecasting.demand_response.reducible import reducible_load
 from forecasting.groups.changes import Terms
 from forecasting.groups.context import StepContext
-from forecasting.groups.deltas import Account, Booking, Curves, Entries, GroupDeltas, Membership, NewLoad
+from forecasting.groups.curves import Curves
+from forecasting.groups.deltas import Account, Booking, Entries, GroupDeltas, Membership, NewLoad
 from forecasting.groups.offline import OfflineGroups
 from forecasting.groups.packing import pack_rows
 from forecasting.groups.pages import STATE

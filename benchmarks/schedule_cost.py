@@ -13,7 +13,8 @@ import numpy as np
 
 from forecasting.groups.archive import KEPT_DAYS
 from forecasting.groups.changes import Change, Terms
-from forecasting.groups.deltas import Account, Booking, Curves, Entries, Membership
+from forecasting.groups.curves import Curves
+from forecasting.groups.deltas import Account, Booking, Entries, Membership
 from forecasting.groups.packing import pack_rows
 from forecasting.groups.placement import Placement, Site
 from forecasting.groups.records import Kind

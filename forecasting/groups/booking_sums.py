@@ -8,7 +8,8 @@ import numpy as np
 
 from forecasting.arrays import Ints
 from forecasting.groups.blocks import MAXIMA, SUMS, Row
-from forecasting.groups.deltas import NEW_LOADS_TYPE, Booking, Curves, NewLoads
+from forecasting.groups.curves import Curves
+from forecasting.groups.deltas import NEW_LOADS_TYPE, Booking, NewLoads
 from forecasting.groups.packing import unpack_rows
 from forecasting.groups.periods import BLOCK_HALF_HOURS, HALF_HOUR_SECONDS, block_of_date
 from forecasting.groups.signals import WHOLE_DAY_MINUTES

@@ -11,7 +11,7 @@ from forecasting.demand_response.settlement import Sums
 from forecasting.demand_response.whole import News
 from forecasting.groups.blocks import as_rows
 from forecasting.groups.booking_sums import FORMS, ForecastSums, LoadSums
-from forecasting.groups.deltas import Account, Booking, Curves, Entries, NewLoads
+from forecasting.groups.deltas import Account, Booking, Entries, NewLoads
 from forecasting.groups.periods import HALF_HOUR_SECONDS
 from forecasting.groups.placement import Site
 from forecasting.groups.records import Part
@@ -94,7 +94,7 @@ class Changes:
             if booking.account is Account.LOAD:
                 self._waiting.append(booking)
             else:
-                self._forecasts.add(Curves.of(booking))
+                self._forecasts.add(booking.as_curves())
         for curves in entries.forecasts:
             self._forecasts.add(curves)
         self._new_loads += entries.new_loads

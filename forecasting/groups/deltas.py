@@ -15,11 +15,10 @@ from forecasting.arrays import Ints
 from forecasting.demand_response.dispatch import Dispatch, Order
 from forecasting.demand_response.reducible import ReducibleLoad
 from forecasting.demand_response.settlement import Sums
+from forecasting.groups.curves import Curves, CurveSums
 from forecasting.groups.packing import pack_rows
 from forecasting.groups.placement import Site, Stays, placed_at
 from forecasting.meter.day import IS_COUNTED, Day
-
-_NO_CURVE = np.zeros(0, np.int64)
 
 
 class Account(IntEnum):
@@ -42,23 +41,9 @@ class Booking(msgspec.Struct, array_like=True, gc=False):
     day: int = 0
     issued: int = 0
 
-
-class Curves(msgspec.Struct, array_like=True, gc=False):
-    """What some meters' forecasts for a day change."""
-
-    placement: str
-    day: int
-    start: int
-    minutes: int
-    # (2, intervals), packed: the energy in dWh, and the number of meters behind it.
-    rows: bytes
-    # How many more meters have a forecast for that day.
-    issued: int
-
-    @classmethod
-    def of(cls, booking: Booking) -> "Curves":
-        rows = pack_rows(np.array([booking.energy_dwh, booking.meters], np.int64))
-        return cls(booking.placement, booking.day, booking.start, booking.minutes, rows, booking.issued)
+    def as_curves(self) -> Curves:
+        rows = pack_rows(np.array([self.energy_dwh, self.meters], np.int64))
+        return Curves(self.placement, self.day, self.start, self.minutes, rows, self.issued)
 
 
 class Membership(msgspec.Struct, array_like=True, gc=False):
@@ -115,40 +100,12 @@ class Entries(msgspec.Struct, array_like=True):
         return any(msgspec.structs.astuple(self))
 
 
-class _ForecastSums:
-    """Of curves that start together, such as an old forecast and its successor."""
-
-    __slots__ = ("counts", "energy_dwh", "issued")
-
-    def __init__(self) -> None:
-        self.energy_dwh: Ints = _NO_CURVE
-        # By their length: the curves added, less those taken out.
-        self.counts: dict[int, int] = {}
-        self.issued = 0
-
-    def add(self, mean_dwh: Ints, sign: int) -> None:
-        longer, shorter = sign * mean_dwh, self.energy_dwh
-        if len(longer) < len(shorter):
-            longer, shorter = shorter, longer
-        if len(shorter):
-            longer[: len(shorter)] += shorter
-        self.energy_dwh = longer
-        self.counts[len(mean_dwh)] = self.counts.get(len(mean_dwh), 0) + sign
-
-    def rows(self) -> Ints:
-        rows, count = np.empty((2, len(self.energy_dwh)), np.int64), 0
-        rows[0] = self.energy_dwh
-        for length in sorted(self.counts, reverse=True):
-            rows[1, :length] = count = count + self.counts[length]
-        return rows
-
-
 class GroupDeltas:
     def __init__(self) -> None:
         # Of loads: by placement, start, minutes and length.
         self._bookings: dict[tuple[str, int, int, int], Booking] = {}
         # By placement, start, minutes and day.
-        self._forecasts: dict[tuple[str, int, int, int], _ForecastSums] = {}
+        self._forecasts: dict[tuple[str, int, int, int], CurveSums] = {}
         self._memberships: dict[tuple[str, int], int] = {}
         self._reducibles: dict[tuple[str, str], ReducibleLoad | None] = {}
         self._zeros: dict[tuple[str, int, int], int] = {}
@@ -214,7 +171,7 @@ class GroupDeltas:
         """Add a meter's forecast, or take it out, as a part of what the forecasts for `day` change."""
         key = placement, start, minutes, day
         if not (sums := self._forecasts.get(key)):
-            sums = self._forecasts[key] = _ForecastSums()
+            sums = self._forecasts[key] = CurveSums()
         sums.add(mean_dwh, sign)
         sums.issued += issued
 
