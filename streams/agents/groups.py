@@ -29,9 +29,6 @@ from streams.store.queues import queue_lengths
 # within ten seconds.
 _SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 1.5, 4.0
 _REST_PER_SECOND_OF_WORK = 4
-# While a large fleet's days close, a group's meters come in many batches. Two batches and the rest between
-# them then take this long.
-_MIDNIGHT_SECONDS = 7.0
 _QUIET_SECONDS = 0.45
 # A limit that was sent before a replay must be known before its deltas are counted.
 _REGISTRY_PATIENCE_SECONDS = 20.0
@@ -111,10 +108,8 @@ class GroupAgent:
         done = await self._processor.run()
         await self._publish(batch)
         self._stepped |= bool(done.events)
-        work = time.monotonic() - self._began
-        rest = min(max(_REST_PER_SECOND_OF_WORK * work, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS)
-        if self._processor.is_at_midnight:
-            rest = max(rest, _MIDNIGHT_SECONDS - 2 * work)
+        rest = _REST_PER_SECOND_OF_WORK * (time.monotonic() - self._began)
+        rest = min(max(rest, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS)
         self._rest_until = time.monotonic() + rest if self._stepped and not done.more else 0.0
         self._waiting = -1
         return done.more

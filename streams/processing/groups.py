@@ -99,11 +99,6 @@ class GroupProcessor:
     def in_batch(self) -> bool:
         return bool(self._batch and self._batch.turns)
 
-    @property
-    def is_at_midnight(self) -> bool:
-        """Whether the last batch was among many groups, and more was to come."""
-        return bool(self._batch and self._batch.context.crowded and self._batch.context.more_coming)
-
     async def run(self) -> Done:
         """Take one turn, of a new batch if the last has none left."""
         # After a server's error it starts anew.
