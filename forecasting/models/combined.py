@@ -27,8 +27,6 @@ _VERSION = 1
 _MEDIAN_PULL = 0.6
 # A bias learned while a home was lived in must not swamp its load when it is empty.
 _MOST_BIAS = 0.15
-# With its small weight here, `visvm` gains nothing from more refits at homes. It does at businesses.
-_SVM_REFIT_DAYS = (42, 14)
 
 
 class _Memory(msgspec.Struct, array_like=True):
@@ -149,7 +147,7 @@ def _chances(past: Past, leader: Prediction) -> Floats:
 
 def _member(name: str) -> Model:
     if name == "visvm":
-        return replace(visvm(), refit_days=_SVM_REFIT_DAYS, banded=False)
+        return replace(visvm(), banded=False)
     return Profile(calibrated=False) if name == "profile" else model_named(name)
 
 

@@ -26,6 +26,7 @@ from forecasting.models.svm.memory import header_of, records_of
 from forecasting.models.svm.state_prediction import count_outcomes, excited_chances, patterns_from
 from forecasting.models.svm.training import LAG_DAYS, LEAST_DAYS, Days, InputRule, Svr, trained, with_lag_days
 
+REFIT_DAYS = 14
 # More than this many meters at once would not fit in the processor's cache.
 _METERS_AT_ONCE = 64
 _BAND_GROWTH = np.array([[1.0], [1.03], [1.05]])
@@ -36,8 +37,6 @@ class SvmModel:
     name: str
     inputs: InputRule
     svr: Svr
-    # For meters with 30-minute readings, and then 15-minute ones.
-    refit_days: tuple[int, int] = (14, 14)
     # Without a band, p10 and p90 are p50.
     banded: bool = True
 
@@ -69,9 +68,8 @@ class SvmModel:
         if header is None:
             return (usable and trained(past, tag, self.inputs, self.svr, None, self.banded)) or b""
         # The daily update counts one day. A refit counts all of them, skipped ones too.
-        period_days = self.refit_days[past.slots > 48]
         skipped = past.last_day - header.counted_to > 1
-        if usable and (skipped or refit_is_due(past, header.fitted_on, header.fitted_days, period_days)):
+        if usable and (skipped or refit_is_due(past, header.fitted_on, header.fitted_days, REFIT_DAYS)):
             start = records_of([memory])["svr"][0]
             return trained(past, tag, self.inputs, self.svr, start, self.banded) or memory
         return memory
