@@ -1,5 +1,6 @@
 """Free ports on loopback, and asking a server on one whether it is up."""
 
+import atexit
 import random
 import socket
 from collections.abc import Iterator
@@ -35,6 +36,12 @@ def free_port() -> int:
                 _claims.pop(0).close()
             return port
     raise Unavailable(f"no free port on {HOST} between {PORTS.start} and {PORTS.stop}")
+
+
+@atexit.register
+def _release_claims() -> None:
+    while _claims:
+        _claims.pop().close()
 
 
 @contextmanager
