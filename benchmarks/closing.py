@@ -20,8 +20,8 @@ from benchmarks.service.warm_broker import wait_until_idle, warm_up
 from tests.servers.redis_servers import RedisNode
 
 RELEASE = "d19ecdc"
-# A worker's first days also load its libraries and kernels, and train the pool.
-_FIRST_DAYS, _ONE_WORKER_DAYS, _TWO_WORKER_DAYS = range(2), range(2, 9), range(9, 13)
+# A worker's first days also load its libraries and kernels, and train the pool. River comes on the third.
+_FIRST_DAYS, _ONE_WORKER_DAYS, _TWO_WORKER_DAYS = range(3), range(3, 10), range(10, 14)
 
 
 def close_day(rig, homes, meters, day):
