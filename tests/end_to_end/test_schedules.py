@@ -96,6 +96,7 @@ def test_a_replay_issues_each_schedule_once_and_a_user_can_take_it_away(new_serv
 
     with open_browser() as browser, open_page(browser, worker, "groups?id=north", width=390) as page:
         expect(page.get_by_text("Schedule for Thu 12 Mar")).to_be_visible()
+        expect(page.get_by_text("None, or only in part")).to_be_visible()
         expect(page.get_by_role("row", name="Mon 9 Mar")).to_contain_text(f"{monday_kwh:.3g} kWh")
         with page.expect_download() as download:
             page.get_by_role("button", name="CSV in kWh").click()

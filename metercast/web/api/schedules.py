@@ -64,6 +64,7 @@ class ScheduledDay(msgspec.Struct, frozen=True, kw_only=True):
     interval_minutes: int
     meters: int
     meters_estimated: int
+    weather: bool
     kwh: list[float]
     p10: list[float]
     p90: list[float]
@@ -123,6 +124,7 @@ def _days(pages: GroupPages, before: int, limit: int) -> Paged[Page[ScheduledDay
                 interval_minutes=schedule.minutes,
                 meters=schedule.meters,
                 meters_estimated=schedule.meters_estimated,
+                weather=schedule.weather,
                 kwh=kwh.tolist(),
                 p10=p10.tolist(),
                 p90=p90.tolist(),

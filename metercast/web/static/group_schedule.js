@@ -42,6 +42,7 @@ function newestCard({ group: id, timezone: zone }, day) {
       ["Energy", energy(sum(day.kwh))],
       [`Peak, at ${time(peakAt, zone, "until")}`, power((peak * 60) / day.interval_minutes)],
       ["Covers", `${plural(day.meters, "meter")}, ${count(day.meters_estimated)} estimated`],
+      ["Weather", day.weather ? "Used" : "None, or only in part"],
     ]),
     daysChart("The newest schedule", [day], zone),
   );
