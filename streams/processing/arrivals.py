@@ -1,6 +1,6 @@
 """What a batch of the ingest agent's records holds, by shard and meter."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -49,6 +49,7 @@ class Ordering:
 
 
 Arrival = TypeVar("Arrival", Reading, Registering, WeatherRow, Calling, Ordering)
+T = TypeVar("T")
 
 
 @dataclass(slots=True)
@@ -131,18 +132,28 @@ class Arrivals:
         """In its meter's shard, so that it counts once even if another try decodes it otherwise."""
         self.outcomes.setdefault(self.shard_of(meter_id), {})[origin] = outcome
 
-    def split(self, first: int) -> list[bytes]:
-        """The elements of the record at this origin. One that cannot be split is rejected, and has none."""
+    def split(self, first: int) -> Iterator[tuple[int, bytes]]:
+        """The elements of the record at this origin, each with its own."""
+        return self.decoded(first, lambda record: elements_of(check_limits(record.value)))
+
+    def decoded(
+        self, first: int, decode: Callable[[Record], Sequence[T | Rejected]]
+    ) -> Iterator[tuple[int, T]]:
+        """What `decode` makes of them. Those that it rejects become dead letters, as may the whole record."""
         try:
-            elements = elements_of(check_limits(self.record_of(first).value))
+            elements = decode(self.record_of(first))
         except Rejected as rejected:
             self.reject(first, rejected, whole=True)
-            return []
+            return
         if len(elements) != 1:
-            self.note_array(first, len(elements))
-        return elements
+            self._note_array(first, len(elements))
+        for origin, element in enumerate(elements, first):
+            if isinstance(element, Rejected):
+                self.reject(origin, element)
+            else:
+                yield origin, element
 
-    def note_array(self, origin: int, size: int) -> None:
+    def _note_array(self, origin: int, size: int) -> None:
         record = self.record_of(origin)
         if size:
             self.array_sizes.setdefault((record.topic, record.partition), {})[record.offset] = size

@@ -1,5 +1,6 @@
 """Decodes a batch of the reading topics' records, or of the registry's."""
 
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -41,22 +42,18 @@ def _messages(arrivals: Arrivals) -> tuple[list[ReadingMessage], Ints]:
     if messages := decode_singles([each.value for each in arrivals.records]):
         return messages, np.arange(len(messages)) * MOST_ELEMENTS
     origins: list[int] = []
-    for position, record in enumerate(arrivals.records):
-        first = position * MOST_ELEMENTS
-        try:
-            elements = decode_readings(record.value)
-        except Rejected as rejected:
-            arrivals.reject(first, true_cause(record, rejected), whole=True)
-            continue
-        if len(elements) != 1:
-            arrivals.note_array(first, len(elements))
-        for origin, element in enumerate(elements, first):
-            if isinstance(element, Rejected):
-                arrivals.reject(origin, element)
-            else:
-                messages.append(element)
-                origins.append(origin)
+    for position in range(len(arrivals.records)):
+        for origin, message in arrivals.decoded(position * MOST_ELEMENTS, _elements):
+            messages.append(message)
+            origins.append(origin)
     return messages, np.array(origins, np.int64)
+
+
+def _elements(record: Record) -> Sequence[ReadingMessage | Rejected]:
+    try:
+        return decode_readings(record.value)
+    except Rejected as rejected:
+        raise true_cause(record, rejected) from None
 
 
 def _tabulate(
@@ -98,7 +95,7 @@ def decode_registry_records(records: list[Record], shard_count: int) -> Arrivals
             # A tombstone: the meter goes back to the defaults.
             add(record.key.decode(errors="replace"), Registration(), first)
             continue
-        for origin, element in enumerate(arrivals.split(first), first):
+        for origin, element in arrivals.split(first):
             try:
                 add(*decode_meter(element), origin)
             except Rejected as rejected:

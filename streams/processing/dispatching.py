@@ -35,7 +35,7 @@ async def route_dispatches(store: Store, records: list[Record]) -> Arrivals:
             except Rejected as rejected:
                 arrivals.reject(first, rejected, whole=True)
             continue
-        for origin, element in enumerate(arrivals.split(first), first):
+        for origin, element in arrivals.split(first):
             try:
                 await router.route(check_dispatch(read_dispatch(element), time.time()), origin)
             except Rejected as rejected:

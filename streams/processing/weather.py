@@ -13,7 +13,7 @@ from forecasting.weather.record import EMPTY, Stations, record_of
 from forecasting.weather.view import fault_at
 from streams import metrics
 from streams.messages.dead_letters import Record
-from streams.messages.strict_json import MOST_ELEMENTS, Rejected
+from streams.messages.strict_json import MOST_ELEMENTS
 from streams.messages.weather import decode_weather
 from streams.processing.arrivals import Arrivals, WeatherRow
 from streams.store.accounts import Outcome
@@ -28,22 +28,11 @@ from streams.store.stations import write_weather
 
 def decode_weather_records(records: list[Record], shard_count: int, wall_time: float) -> Arrivals:
     arrivals = Arrivals(records, shard_count)
-    for position, record in enumerate(records):
-        first = position * MOST_ELEMENTS
-        try:
-            elements = decode_weather(record.value, wall_time)
-        except Rejected as rejected:
-            arrivals.reject(first, rejected, whole=True)
-            continue
-        if len(elements) != 1:
-            arrivals.note_array(first, len(elements))
-        for origin, element in enumerate(elements, first):
-            if isinstance(element, Rejected):
-                arrivals.reject(origin, element)
-            else:
-                station, row = element
-                stations = arrivals.weather.setdefault(arrivals.shard_of(station), {})
-                stations.setdefault(station, []).append(WeatherRow(row, origin))
+    for position in range(len(records)):
+        rows = arrivals.decoded(position * MOST_ELEMENTS, lambda each: decode_weather(each.value, wall_time))
+        for origin, (station, row) in rows:
+            stations = arrivals.weather.setdefault(arrivals.shard_of(station), {})
+            stations.setdefault(station, []).append(WeatherRow(row, origin))
     return arrivals
 
 
