@@ -27,7 +27,7 @@ _REFILL_BELOW = 3000
 _LINGER_SECONDS = 0.05
 # Each batch of readings commits to every shard, which costs as much as a thousand readings do. So a steady
 # stream, with batches of these sizes, gathers for a while. The agent still gets empty batches as its timer.
-_STREAM_RECORDS, _GATHER_SECONDS, _TIMER_SECONDS = range(40, 3000), 0.35, 0.1
+_STREAM_RECORDS, _GATHER_SECONDS, _TIMER_SECONDS = range(40, 3000), 0.2, 0.1
 # One dispatch can reach every meter.
 _DISPATCHES_A_BATCH = 16
 
