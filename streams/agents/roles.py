@@ -29,7 +29,6 @@ log = logging.getLogger(__name__)
 
 # By name, so that a worker loads only what its roles need.
 AGENTS = {"ingest": "IngestAgent", "forecast": "ForecastAgent", "groups": "GroupAgent"}
-_LARGEST_BLOCK_BYTES = 30_000_000
 # Past this, a batch that still waits for a server is left for the next worker.
 _DRAIN_SECONDS = 20
 # For a cancelled task to commit its offsets, leave its group or sign off.
@@ -95,9 +94,6 @@ class Roles:
         # A batch makes many short-lived objects and no cycles, so collecting often would only cost time.
         gc.freeze()
         gc.set_threshold(300_000, 10, 10)
-        # glibc keeps free memory up to twice the largest block that it has seen freed. Without this, each
-        # batch's arrays would go back to the system, and be faulted in again page by page.
-        bytes(_LARGEST_BLOCK_BYTES)
         context = self._context
         feeds = []
         chores = [watch_servers(context), send_heartbeats(context, self._names), self._announce()]
