@@ -106,10 +106,12 @@ def test_each_cause_is_one_incident_that_its_flags_name_and_a_crash_changes_noth
 @pytest.mark.apache_kafka
 def test_a_live_fleet_that_has_stopped_is_one_incident_by_the_clock(new_service):
     service, start = new_fleet(new_service), int(time.time()) // 1800 * 1800 - 12 * 1800
-    service.send(readings(0, 7, start))
+    # A new group's readings that end at midnight may be a daily upload, and are waited for a day.
+    sent = 7 if (start + 7 * 1800) % 86_400 else 8
+    service.send(readings(0, sent, start))
     service.start_worker()
     (opened,) = service.wait_for("incidents")
     assert (opened["group"], opened["kind"], opened["meters_affected"]) == ("*", "not_reporting", 20)
-    service.send(readings(7, 12, start))
+    service.send(readings(sent, 12, start))
     _, closed = service.wait_for("incidents", lambda found: len(found) > 1)
     assert (closed["episode"], closed["status"]) == (opened["episode"], "closed")
